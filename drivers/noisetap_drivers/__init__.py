@@ -1,0 +1,1 @@
+"""Device drivers. Reached through addresses; no name in this package is public."""

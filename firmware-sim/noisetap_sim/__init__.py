@@ -1,0 +1,1 @@
+"""Emulated devices. Reached through `sim:` addresses; no name in this package is public."""

@@ -1,0 +1,48 @@
+"""True randomness from hardware: seeds, device audits and exact replay."""
+
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from noisetap._source import Info, Source
+from noisetap.errors import (
+    EndOfStream,
+    HealthError,
+    InputError,
+    NoisetapError,
+    RecordingError,
+    SourceError,
+    UsageError,
+)
+from noisetap.pipeline import from_bytes, open
+from noisetap.stream import Stream
+
+if TYPE_CHECKING:
+    from noisetap import audit as audit
+    from noisetap import generators as generators
+    from noisetap import simulate as simulate
+    from noisetap import stats as stats
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "EndOfStream",
+    "HealthError",
+    "Info",
+    "InputError",
+    "NoisetapError",
+    "RecordingError",
+    "Source",
+    "SourceError",
+    "Stream",
+    "UsageError",
+    "from_bytes",
+    "open",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    # These load NumPy or SciPy, which drawing a seed should not wait for.
+    if name in ("audit", "generators", "simulate", "stats"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,262 @@
+"""The one position that a stream and its adapters share, through close, pickle and fork."""
+
+import atexit
+import os
+import threading
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from noisetap._lanes import Lanes
+from noisetap._source import Key, Source, key_text
+from noisetap._window import Window
+from noisetap.errors import EndOfStream, NoisetapError, UsageError
+
+_MOST_READ_AHEAD = 1 << 18
+_MOST_FETCHED = 1 << 20
+
+_open_cursors: "weakref.WeakSet[Cursor]" = weakref.WeakSet()
+# A child keeps its parent's sources alive, since finalising one could close the parent's device.
+_inherited: list[Source] = []
+
+
+class Cursor:
+    """A buffer over a source. `buffer[offset:]` is unread; hold `lock` to touch either.
+
+    The C bit generator uses `lock`, `buffer`, `offset` and `fill` by name.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        *,
+        lanes: Lanes | None = None,
+        reopen: Callable[[], Source] | None = None,
+        parent: "Cursor | None" = None,
+        key: Key = (),
+    ) -> None:
+        self.lock = threading.RLock()
+        self.buffer = b""
+        self.offset = 0
+        self.source = source
+        self.lanes = lanes or Lanes()
+        self.unreported: BaseException | None = None
+        """A failure during a draw that may have reached nobody. `close` raises it."""
+        self._reader = source
+        self._buffer_start = 0
+        self._refusal: str | None = None
+        self._reopen = reopen
+        self._parent = parent
+        self._key = key
+        self._children: weakref.WeakSet[Cursor] | None = None
+        _open_cursors.add(self)
+
+    @property
+    def position(self) -> int:
+        with self.lock:
+            return self._buffer_start + self.offset
+
+    @property
+    def is_capture(self) -> bool:
+        """Whether substreams have to be cut from this stream's own bytes."""
+        return self._parent is None and not self.source.keyed and self.length() is not None
+
+    def length(self) -> int | None:
+        with self.lock:
+            if self.lanes.width is not None:
+                return self.lanes.width
+            return self.source.length() if self.source.repeatable else None
+
+    def take(self, count: int) -> bytes:
+        with self.lock:
+            if self.offset + count > len(self.buffer):
+                self.fill(count)
+            start = self.offset
+            self.offset += count
+            return self.buffer[start : self.offset]
+
+    def take_some(self, most: int, least: int = 1) -> bytes:
+        """Between `least` and `most` bytes; fewer only at the end."""
+        with self.lock:
+            if len(self.buffer) - self.offset < least:
+                self._gather(least, most)
+            return self.take(min(most, len(self.buffer) - self.offset))
+
+    def fill(self, count: int) -> None:
+        """Make `count` bytes unread, or raise and keep those that came."""
+        self._gather(count, count)
+        if len(self.buffer) < count:
+            raise EndOfStream(self._describe_end(count))
+
+    def _gather(self, least: int, wanted: int) -> None:
+        self.check_usable()
+        pieces = [self.buffer[self.offset :]] if self.offset < len(self.buffer) else []
+        held = len(self.buffer) - self.offset
+        # Read-ahead grows with use, so that a few small draws cost a metered source little.
+        ahead = min(self._buffer_start + self.offset, _MOST_READ_AHEAD)
+        try:
+            while held < least:
+                piece = self._reader.fetch(min(max(wanted - held, ahead), _MOST_FETCHED))
+                if not piece:
+                    break
+                pieces.append(piece)
+                held += len(piece)
+        finally:
+            self._replace_buffer(b"".join(pieces))
+
+    def _replace_buffer(self, unread: bytes) -> None:
+        self._buffer_start, self.buffer, self.offset = self._buffer_start + self.offset, unread, 0
+
+    def _describe_end(self, count: int) -> str:
+        root = self._parent or self
+        name = root.source.info.source or root.source.info.description
+        if root.lanes.is_part:
+            name = f"this part of {name}"
+        if self._key:
+            name = f"substream {key_text(self._key)} of {name}"
+        remedy = "ask for less, or use a longer source"
+        if root.lanes.width is not None:
+            remedy += f" or fewer lanes (each substream has 1/{root.lanes.count} of the bytes)"
+        return (
+            f"{name} ends after {self._buffer_start + len(self.buffer):,} bytes, and "
+            f"{self._buffer_start + count:,} are needed; {remedy}"
+        )
+
+    def check_usable(self) -> None:
+        if self._refusal is not None:
+            raise UsageError(self._refusal)
+
+    def substream(self, key: Key) -> "Cursor":
+        root = self._parent or self
+        with root.lock:
+            self.check_usable()
+            key = self._key + key
+            child = Cursor(root._derive(key), parent=root, key=key)
+            if root._children is None:
+                root._children = weakref.WeakSet()
+            root._children.add(child)
+            return child
+
+    def _derive(self, key: Key) -> Source:
+        if not self.is_capture:
+            return self.source.derive(key)
+        if self.lanes.width is None:
+            width = (self.length() or 0) // self.lanes.count
+            if self.position > width:
+                raise UsageError(
+                    f"substreams of a capture take all but its first {width:,} bytes, and more "
+                    "than that was read already; draw from substreams only, or split() it"
+                )
+            self.lanes.claim(key)
+            self.lanes.width = width
+            self._resume(self.position)
+        start = self.lanes.claim(key) * self.lanes.width
+        return Window(self.source.rewound(), start, start + self.lanes.width)
+
+    def parts(self, count: int) -> "list[Cursor]":
+        with self.lock:
+            self.check_usable()
+            length = self.length()
+            if length is None:
+                raise UsageError(
+                    f"only a stream of known length can be split, and "
+                    f"{self.source.info.description} has none; record it first, or use substream()"
+                )
+            start = self.position
+            cuts = [start + (length - start) * index // count for index in range(count + 1)]
+            return [
+                Cursor(
+                    Window(self.source.rewound(), cuts[index], cuts[index + 1]),
+                    lanes=Lanes(self.lanes.count, is_part=True),
+                )
+                for index in range(count)
+            ]
+
+    def _resume(self, position: int) -> None:
+        """Carry on at `position` with a reader of our own."""
+        self.buffer, self.offset, self._buffer_start = b"", 0, position
+        self._reader = Window(self.source.rewound(), position, self.lanes.width)
+
+    def close(self, *, interrupted: bool = False) -> None:
+        for child in list(self._children or ()):
+            self.unreported = self.unreported or child.unreported
+            child.unreported = None
+            child.close()
+        with self.lock:
+            if self._refusal is None:
+                self._refusal = "this stream is closed; open it again"
+                unread = len(self.buffer) - self.offset
+                self._replace_buffer(b"")
+                self.source.settle(unread, interrupted=interrupted)
+                if self._reader is not self.source:
+                    self._reader.close()
+                self.source.close()
+            failure, self.unreported = self.unreported, None
+        if failure is not None:
+            raise NoisetapError(
+                f"a draw met this failure and may have used filler values; discard its results: "
+                f"{failure}"
+            ) from failure
+
+    def __del__(self) -> None:
+        with suppress(NoisetapError):
+            self.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        self.check_usable()
+        if not self.source.repeatable:
+            raise UsageError(
+                "a live or recording stream cannot be pickled or copied, as both copies would "
+                "deliver the same bytes; record it, then open the recording and send that"
+            )
+        if self._parent is not None:
+            return _restore_substream, (self._parent, self._key, self.position)
+        return _restore, (self.source.rewound(), self.lanes.copied(), self.position)
+
+    def _adopt_in_child(self) -> None:
+        self.lock = threading.RLock()
+        if self._refusal is not None:
+            return
+        _inherited.extend((self.source, self._reader))
+        if self.source.repeatable:
+            self.source = self.source.rewound()
+            self.lanes = self.lanes.copied()
+            self._resume(self.position)
+            return
+        self._replace_buffer(b"")
+        if self._reopen is not None:
+            self.source = self._reader = self._reopen()
+        else:
+            self._refusal = (
+                "this live stream belongs to the process that opened it; open one after the "
+                "fork, or share the device through `noisetap serve`"
+            )
+
+
+def _restore(source: Source, lanes: Lanes, position: int) -> Cursor:
+    cursor = Cursor(source, lanes=lanes)
+    cursor._resume(position)
+    return cursor
+
+
+def _restore_substream(parent: Cursor, key: Key, position: int) -> Cursor:
+    cursor = parent.substream(key)
+    if position:
+        cursor._resume(position)
+    return cursor
+
+
+def _after_fork() -> None:
+    for cursor in list(_open_cursors):
+        cursor._adopt_in_child()
+
+
+@atexit.register
+def _close_all() -> None:
+    for cursor in list(_open_cursors):
+        with suppress(NoisetapError):
+            cursor.close()
+
+
+os.register_at_fork(after_in_child=_after_fork)

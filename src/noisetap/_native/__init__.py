@@ -1,0 +1,1 @@
+"""C kernels, private to the modules that wrap them."""

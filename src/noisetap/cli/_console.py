@@ -1,0 +1,60 @@
+"""What commands say on standard error: notes, origins and progress."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from noisetap._source import Info
+
+
+def printable(text: str) -> str:
+    """Text from a device or file name, with no control character left for a terminal to obey."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def say(line: str) -> None:
+    print(printable(line), file=sys.stderr, flush=True)
+
+
+def describe_origin(origin: str, predictable: bool) -> str:
+    return f"{origin}: predictable, not for keys" if predictable else origin
+
+
+def announce(info: Info) -> None:
+    """Say where the bytes come from, how they were read and what is done to them."""
+    parts = [info.description]
+    if info.format:
+        parts.append(f"read as {info.format}")
+    if info.stages:
+        parts.append("through " + " and ".join(info.stages))
+    origin = describe_origin(info.origin, info.predictable)
+    say(f"source: {info.source} ({origin}), {', '.join(parts)}")
+
+
+def report_yields(info: Info) -> None:
+    for stage, share in info.yields.items():
+        say(f"{stage} yield: {share:.1%} of the raw bits")
+
+
+@contextmanager
+def progress(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
+    """A bar in bytes, on a terminal only. Yields a function that advances it."""
+    if not sys.stderr.isatty():
+        yield lambda count: None
+        return
+
+    from rich import progress as bars
+    from rich.console import Console
+
+    with bars.Progress(
+        bars.TextColumn(label, markup=False),
+        bars.BarColumn(),
+        bars.DownloadColumn(),
+        bars.TransferSpeedColumn(),
+        bars.TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    ) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda count: bar.advance(task, count)

@@ -1,0 +1,61 @@
+"""Arguments and options that mean the same in every command."""
+
+from typing import Annotated
+
+import typer
+
+from noisetap._units import parse_size
+
+SOURCE_HELP = (
+    "A device (quantis, truerng, serial:PORT), os, anu, a generator (pcg64:42), an emulated "
+    "device (sim:quantis), a recording or file, or - for standard input. See `noisetap list`."
+)
+
+SourceArgument = Annotated[str, typer.Argument(metavar="SOURCE", help=SOURCE_HELP)]
+Size = Annotated[
+    str | None,
+    typer.Option("-n", "--size", metavar="SIZE", help="How many bytes: 1000, 10kB, 64KiB."),
+]
+Debias = Annotated[
+    str,
+    typer.Option(
+        "--debias",
+        metavar="STAGE",
+        help="none, von-neumann, peres, sha256, or auto for the source's own choice.",
+    ),
+]
+Health = Annotated[
+    str,
+    typer.Option(
+        "--health",
+        metavar="on|off|auto",
+        help="Health tests on the raw bytes; auto runs them on live sources.",
+    ),
+]
+Format = Annotated[
+    str | None,
+    typer.Option(
+        "--format",
+        metavar="FORMAT",
+        help="How a file is written (raw, hex, bits, base64, ...), where detection cannot tell.",
+    ),
+]
+SampleBits = Annotated[
+    int | None,
+    typer.Option(
+        "--sample-bits", metavar="W", help="The file has one sample a byte, in its low W bits."
+    ),
+]
+Mix = Annotated[
+    list[str] | None,
+    typer.Option("--mix", metavar="SOURCE", help="XOR in another source; may be repeated."),
+]
+Record = Annotated[
+    str | None,
+    typer.Option("--record", metavar="FILE", help="Also keep the bytes in a new recording."),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def size_in_bytes(size: str | None) -> int | None:
+    return None if size is None else parse_size(size)

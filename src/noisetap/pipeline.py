@@ -1,0 +1,206 @@
+"""Assembles the chain: source, health tests, debiasing, mixing, recording, stream."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from noisetap import stages
+from noisetap._cursor import Cursor
+from noisetap._lanes import DEFAULT_LANES, Lanes
+from noisetap._source import Source
+from noisetap.errors import InputError, UsageError
+from noisetap.sources._address import Address, parse_address
+from noisetap.sources._memory import Memory
+from noisetap.sources._registry import bind, convert, schemes, suggest
+from noisetap.stream import Stream
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer, StrPath
+
+__all__ = ["from_bytes", "open"]
+
+
+def open(
+    source: StrPath,
+    *,
+    debias: str = "auto",
+    health: bool | str = "auto",
+    record: StrPath | None = None,
+    cache: StrPath | None = None,
+    mix: StrPath | Sequence[StrPath] = (),
+    **options: object,
+) -> Stream:
+    """Open a device, service, generator, recording or file as a stream.
+
+    Args:
+        source: An address, `SCHEME[:TARGET][,key=value...]`, a path, or `-` for standard input.
+        debias: `none`, `von-neumann`, `peres`, `sha256`, or `auto` for the source's own choice.
+        health: Whether to test the raw bytes as they come; `auto` does so for live sources.
+        record: A new file that keeps every byte delivered. It is never overwritten.
+        cache: A file that is replayed as far as it goes, then extended from the source.
+        mix: Addresses of further sources, whose output is XORed in.
+        **options: The address's options, as keywords.
+    """
+    lanes, address = _take_lanes(parse_address(source, schemes(), options))
+    return _assemble(_plan(address, debias, health), lanes, record, cache, mix)
+
+
+def from_bytes(
+    data: ReadableBuffer,
+    *,
+    debias: str = "auto",
+    health: bool | str = "auto",
+    record: StrPath | None = None,
+    cache: StrPath | None = None,
+    mix: StrPath | Sequence[StrPath] = (),
+    **options: object,
+) -> Stream:
+    """A finite stream of the bytes in `data`. The other arguments are those of `open`."""
+    try:
+        held = data if type(data) is bytes else memoryview(data).tobytes()
+    except TypeError:
+        raise UsageError(
+            f"data must be bytes or an array, not {type(data).__name__}; for a path use open()"
+        ) from None
+
+    def open_memory() -> Source:
+        return Memory(held)
+
+    lanes, address = _take_lanes(Address(None, "<bytes>", options))
+    return _assemble(_plan(address, debias, health, open_memory), lanes, record, cache, mix)
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """A checked address whose source has not been opened."""
+
+    address: Address
+    opener: Callable[[], Source]
+    debias: str
+    health: bool | None
+    entropy: float | None
+
+    def open_raw(self) -> Source:
+        """The source's own bytes, with no stage."""
+        claim = {} if self.entropy is None else {"entropy": self.entropy}
+        return stages.Labelled(self.opener(), source=str(self.address), **claim)
+
+    def add_stages(self, source: Source) -> Source:
+        info = source.info
+        if info.live if self.health is None else self.health:
+            source = stages.health_tested(source)
+        if info.live:
+            source = stages.reconnecting(source)
+        return stages.debiased(
+            source, info.default_debias if self.debias == "auto" else self.debias
+        )
+
+    def open(self) -> Source:
+        with ExitStack() as on_failure:
+            raw = self.open_raw()
+            on_failure.callback(raw.close)
+            source = self.add_stages(raw)
+            on_failure.pop_all()
+        return source
+
+
+def _plan(
+    address: Address,
+    debias: str = "auto",
+    health: bool | str = "auto",
+    opener: Callable[[], Source] | None = None,
+) -> _Plan:
+    options = dict(address.options)
+    debias = str(_either(options, "debias", debias))
+    if debias not in (names := ("auto", *stages.DEBIASERS)):
+        raise UsageError(f"there is no debiasing stage {debias!r}; {suggest(debias, names)}")
+    switch = _either(options, "health", health)
+    entropy = convert("entropy", options.pop("entropy"), float) if "entropy" in options else None
+    if entropy is not None and not 0 < entropy <= 8:
+        raise UsageError(f"entropy is in bits a raw byte, above 0 and at most 8, not {entropy:g}")
+    if opener is not None:
+        bound = bind("from_bytes", opener, None, options)
+    elif address.scheme is not None:
+        bound = bind(address.scheme, schemes()[address.scheme].load(), address.target, options)
+    else:
+        bound = _bind_path(str(address.target), options)
+    tested = None if switch == "auto" else convert("health", switch, bool)
+    return _Plan(address, bound, debias, tested, entropy)
+
+
+def _either(options: dict[str, object], name: str, argument: object) -> object:
+    """A setting that may be an argument or an option of the address."""
+    if name in options and argument not in ("auto", options[name]):
+        raise UsageError(f"{name} is given both in the address and beside it; keep one")
+    return options.pop(name, argument)
+
+
+def _take_lanes(address: Address) -> tuple[Lanes, Address]:
+    options = dict(address.options)
+    count = convert("lanes", options.pop("lanes", DEFAULT_LANES), int)
+    if count < 2:
+        raise UsageError(f"lanes must be at least 2, not {count}")
+    return Lanes(count), Address(address.scheme, address.target, options)
+
+
+def _bind_path(path: str, options: Mapping[str, object]) -> Callable[[], Source]:
+    from noisetap import recording
+    from noisetap.sources._files import open_file
+
+    def open_path() -> Source:
+        if path != "-" and not os.path.lexists(path):
+            raise _missing(path)
+        if path != "-" and "format" not in options and recording.is_recording(path):
+            return bind("a recording", recording.replay, path, options)()
+        return bind("a file", open_file, path, options)()
+
+    return open_path
+
+
+def _missing(path: str) -> InputError:
+    word = path.partition(":")[0]
+    remedy = suggest(word, schemes())
+    if "/" in word or "." in word or not remedy.endswith("?"):
+        remedy = "check the path, or see the schemes with `noisetap list`"
+    shown = Address(None, path, {})
+    return InputError(f"{shown} is neither a file nor a known scheme; {remedy}")
+
+
+def _assemble(
+    plan: _Plan,
+    lanes: Lanes,
+    record: StrPath | None,
+    cache: StrPath | None,
+    mix: StrPath | Sequence[StrPath],
+) -> Stream:
+    others = [mix] if isinstance(mix, str | os.PathLike) else mix
+    plans = [plan, *(_plan(parse_address(other, schemes(), {})) for other in others)]
+
+    def open_all() -> Source:
+        with ExitStack() as on_failure:
+            sources = []
+            for each in plans:
+                sources.append(each.open())
+                on_failure.callback(sources[-1].close)
+            source = stages.mixed(sources) if others else sources[0]
+            on_failure.pop_all()
+        return source
+
+    if record is None and cache is None:
+        # Only the OS can be opened again by a forked child without repeating or stealing bytes.
+        forkable = all(each.address.scheme == "os" for each in plans)
+        return Stream(Cursor(open_all(), lanes=lanes, reopen=open_all if forkable else None))
+    if record is not None and cache is not None:
+        raise UsageError("record and cache cannot be combined; a cache is a recording already")
+
+    from noisetap import recording
+
+    if record is not None:
+        return Stream(Cursor(recording.record(open_all, os.fspath(record))))
+    assert cache is not None
+    address = " xor ".join(str(each.address) for each in plans)
+    return Stream(Cursor(recording.cache(open_all, os.fspath(cache), address, plan.debias)))

@@ -1,0 +1,1 @@
+"""Where bytes come from: the OS, files, generators and web services."""

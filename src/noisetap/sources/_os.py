@@ -1,0 +1,32 @@
+"""The operating system's generator."""
+
+import os
+import sys
+
+from noisetap._source import Info, Source
+from noisetap.errors import SourceError
+
+
+class OperatingSystem(Source):
+    @property
+    def info(self) -> Info:
+        return Info(
+            origin="os",
+            description="the operating system's generator",
+            device={"platform": sys.platform},
+        )
+
+    def fetch(self, size: int) -> bytes:
+        try:
+            return os.urandom(size)
+        except OSError as error:
+            raise SourceError(
+                f"the operating system gave no random bytes ({error.strerror}); "
+                "check that this sandbox allows getrandom"
+            ) from error
+
+
+def open_os(*, timeout: float | None = None) -> Source:
+    """The operating system's generator."""
+    # Every live source takes a timeout, so that addresses can be swapped; this one never waits.
+    return OperatingSystem()

@@ -1,0 +1,181 @@
+"""The one interface to random bytes, whatever their source."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Self, SupportsIndex, overload
+
+from noisetap._cursor import Cursor
+from noisetap._source import Info
+from noisetap.errors import UsageError
+
+if TYPE_CHECKING:
+    import random
+
+    import numpy as np
+    from _typeshed import WriteableBuffer
+    from numpy.typing import NDArray
+
+_MOST_SEED_BITS = 65_536
+_CHUNK_SIZE = 1 << 20
+
+
+class Stream:
+    """Random bytes behind one cursor. Get one from `noisetap.open` or `noisetap.from_bytes`.
+
+    Every call gives all that was asked for or raises. Threads may share a stream.
+    """
+
+    def __init__(self, cursor: Cursor) -> None:
+        self._cursor = cursor
+        self._numpy: np.random.Generator | None = None
+        self._stdlib: random.Random | None = None
+
+    @property
+    def info(self) -> Info:
+        """Where the bytes come from, and what was done to them."""
+        return self._cursor.source.info
+
+    @property
+    def position(self) -> int:
+        """How many bytes have been delivered, by any method."""
+        return self._cursor.position
+
+    @property
+    def size(self) -> int | None:
+        """The length in bytes of a file or recording; None if endless or unknown."""
+        return self._cursor.length()
+
+    def read(self, n: int) -> bytes:
+        """Exactly `n` bytes. After an error, those gathered are there for the next read."""
+        return self._cursor.take(_whole_number("n", n, least=0))
+
+    def readinto(self, buffer: WriteableBuffer) -> int:
+        """Fill all of `buffer` and return its size in bytes, or raise and leave it as it was."""
+        view = memoryview(buffer)
+        if view.readonly or not view.c_contiguous:
+            raise UsageError("buffer must be writable and contiguous, such as a bytearray")
+        if view.nbytes:
+            view.cast("B")[:] = self._cursor.take(view.nbytes)
+        return view.nbytes
+
+    def chunks(self, size: int | None = None, *, limit: int | None = None) -> Iterator[bytes]:
+        """The bytes to the end: as they arrive, or in pieces of `size` and a shorter last one.
+
+        With `limit`, exactly that many in all; a stream that ends sooner yields what it has and
+        then raises `EndOfStream`.
+        """
+        most = _CHUNK_SIZE if size is None else _whole_number("size", size, least=1)
+        left = None if limit is None else _whole_number("limit", limit, least=0)
+        while left != 0:
+            wanted = most if left is None else min(most, left)
+            chunk = self._cursor.take_some(wanted, least=1 if size is None else wanted)
+            if not chunk and left is None:
+                return
+            if left is not None:
+                chunk = chunk or self._cursor.take(left)
+                left -= len(chunk)
+            yield chunk
+
+    def seed(self, bits: int = 256) -> int:
+        """An integer below `2**bits`: the leading bits of the next whole bytes, big-endian."""
+        bits = _whole_number("bits", bits, least=1)
+        if bits > _MOST_SEED_BITS:
+            raise UsageError(f"bits must be at most {_MOST_SEED_BITS:,}; read bytes for more")
+        return int.from_bytes(self._cursor.take((bits + 7) // 8)) >> (-bits % 8)
+
+    @overload
+    def uniform(self, size: None = None) -> float: ...
+    @overload
+    def uniform(self, size: int | tuple[int, ...]) -> NDArray[np.float64]: ...
+    def uniform(self, size: int | tuple[int, ...] | None = None) -> float | NDArray[np.float64]:
+        """Uniforms on the open interval (0, 1), from eight bytes each.
+
+        They are the odd multiples of 2**-53, so `1 - u` is exact and is one of them too.
+        """
+        if size is None:
+            return (int.from_bytes(self._cursor.take(8), "little") >> 11 | 1) * 2.0**-53
+        import math
+
+        import numpy as np
+
+        sides = size if isinstance(size, tuple | list) else (size,)
+        shape = [_whole_number("size", side, least=0) for side in sides]
+        words = np.frombuffer(self._cursor.take(8 * math.prod(shape)), "<u8")
+        return ((words >> 11 | 1) * 2.0**-53).reshape(shape)
+
+    def numpy(self) -> np.random.Generator:
+        """A NumPy generator that draws from this stream, and raises when it ends or fails.
+
+        A generator that has raised stays spent; call this again to carry on after a timeout.
+        """
+        from noisetap.adapters import numpy_generator
+
+        with self._cursor.lock:
+            self._numpy = numpy_generator(self._cursor, self._numpy)
+            return self._numpy
+
+    def stdlib(self) -> random.Random:
+        """A `random.Random` whose every method draws from this stream."""
+        from noisetap.adapters import stdlib_random
+
+        with self._cursor.lock:
+            self._stdlib = self._stdlib or stdlib_random(self._cursor)
+            return self._stdlib
+
+    def substream(self, *key: int | str) -> Stream:
+        """The stream named by `key`, from its start. Different keys share no bytes.
+
+        `substream(3).substream("a")` is `substream(3, "a")`. It closes with this stream.
+        """
+        if not key:
+            raise UsageError('substream needs a key, such as substream(3, "arrivals")')
+        return Stream(self._cursor.substream(tuple(map(_key_part, key))))
+
+    def split(self, n: int) -> list[Stream]:
+        """Cut the rest of a finite stream into `n` disjoint parts, without moving it."""
+        return [Stream(part) for part in self._cursor.parts(_whole_number("n", n, least=1))]
+
+    def close(self) -> None:
+        """Release the source, and finish the recording if there is one."""
+        self._cursor.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is not None:
+            self._cursor.unreported = None
+        self._cursor.close(interrupted=isinstance(error, KeyboardInterrupt))
+
+    def __copy__(self) -> Stream:
+        import copy
+
+        return copy.deepcopy(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Stream, (self._cursor,), {"_numpy": self._numpy, "_stdlib": self._stdlib}
+
+    def __repr__(self) -> str:
+        info = self.info
+        origin = f"{info.origin}, predictable" if info.predictable else info.origin
+        return f"<noisetap.Stream {info.source!r} ({origin}) at byte {self.position}>"
+
+
+def _whole_number(name: str, value: SupportsIndex, *, least: int) -> int:
+    try:
+        number = operator.index(value)
+    except TypeError:
+        raise UsageError(f"{name} must be an integer, not {value!r}") from None
+    if number < least:
+        raise UsageError(f"{name} must be at least {least}, not {number}")
+    return number
+
+
+def _key_part(part: int | str) -> int | str:
+    if isinstance(part, str):
+        return str(part)
+    if not isinstance(part, SupportsIndex):
+        raise UsageError(f"a substream key is made of integers and strings, not {part!r}")
+    return int(operator.index(part))
