@@ -1,9 +1,33 @@
 """What all stages share."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from noisetap._source import Info, Key, Source
+from noisetap._source import Event, Info, Key, Source
+from noisetap.errors import UsageError
+
+_MOST_EVENTS = 100
+_LEAST_ENTROPY = 0.01
+
+
+def name_of(info: Info) -> str:
+    return info.source or info.description
+
+
+def latest(events: Iterable[Event]) -> tuple[Event, ...]:
+    """The most recent events, oldest first."""
+    return tuple(sorted(events, key=lambda event: event.time))[-_MOST_EVENTS:]
+
+
+def claimed_entropy(info: Info) -> float:
+    """The claim, for a stage whose memory and delay grow as the claim shrinks."""
+    if info.entropy < _LEAST_ENTROPY:
+        raise UsageError(
+            f"health tests and sha256 need an entropy of at least {_LEAST_ENTROPY} bits a byte, "
+            f"not {info.entropy:g}; sample the source more slowly, and claim more"
+        )
+    return info.entropy
 
 
 class Stage(Source):
@@ -11,6 +35,7 @@ class Stage(Source):
 
     def __init__(self, upstream: Source) -> None:
         self.upstream = upstream
+        self._events: tuple[Event, ...] = ()
 
     def over(self, upstream: Source) -> Source:
         """A new stage with these settings on another source."""
@@ -18,7 +43,11 @@ class Stage(Source):
 
     @property
     def info(self) -> Info:
-        return self.upstream.info
+        info = self.upstream.info
+        return replace(info, events=latest(info.events + self._events)) if self._events else info
+
+    def note(self, kind: str, message: str) -> None:
+        self._events = latest((*self._events, Event(kind, message)))
 
     def close(self) -> None:
         self.upstream.close()

@@ -1,0 +1,153 @@
+"""Extractors, which make fewer and better bits. Their outputs are frozen: seeds rest on them."""
+
+import math
+from abc import abstractmethod
+from dataclasses import replace
+
+from noisetap._native import debias
+from noisetap._source import Info, Source
+from noisetap.errors import SourceError
+from noisetap.stages._stage import Stage, claimed_entropy, name_of
+
+_MOST_FETCHED = 1 << 20
+
+_SPAN = 1 << 16
+"""Input is judged in aligned spans of this many bytes, and one that yields no bit is an error."""
+
+_ENTROPY_PER_DIGEST = 256 + 64
+"""Bits in for a digest of full entropy, as SP 800-90C counts it."""
+
+
+class _Debiaser(Stage):
+    """Feeds `_extract` whole blocks, however the input is cut, and at the end what remains."""
+
+    name: str
+    block_size: int
+    cost: float
+    """Bytes in for a byte out, on good input."""
+
+    def __init__(self, upstream: Source) -> None:
+        super().__init__(upstream)
+        self._unused = b""
+        self._bytes_in = 0
+        self._bits_out = 0
+        self._failure: str | None = None
+
+    @abstractmethod
+    def _extract(self, data: memoryview) -> bytes:
+        """The output for `data`, which is counted in `_bytes_in` and `_bits_out`."""
+
+    def _entropy(self, raw: Info) -> float:
+        return 8.0
+
+    @property
+    def info(self) -> Info:
+        raw = super().info
+        return replace(
+            raw,
+            entropy=self._entropy(raw),
+            fixed_bits=0,
+            default_debias="none",
+            stages=(*raw.stages, self.name),
+            yields={**raw.yields, self.name: self._bits_out / max(8 * self._bytes_in, 1)},
+        )
+
+    def fetch(self, size: int) -> bytes:
+        while self._failure is None:
+            blocks = math.ceil(min(size * self.cost, _MOST_FETCHED) / self.block_size)
+            piece = self.upstream.fetch(max(blocks * self.block_size - len(self._unused), 1))
+            data = memoryview(self._unused + piece)
+            usable = len(data) - (len(data) % self.block_size if piece else 0)
+            self._unused = bytes(data[usable:])
+            output = self._extract(data[:usable])
+            if output or not (piece or self._failure):
+                return output
+        raise SourceError(self._failure)
+
+    def reconnect(self) -> None:
+        self.upstream.reconnect()
+        if self._failure is not None:
+            self._failure, self._unused = None, b""
+
+
+class _BitPairs(_Debiaser):
+    """An extractor that is exact for independent bits of any one bias."""
+
+    def __init__(self, upstream: Source) -> None:
+        super().__init__(upstream)
+        self._carry = 1
+        self._bits_before_span = 0
+
+    @staticmethod
+    @abstractmethod
+    def _kernel(data: memoryview, carry: int, /) -> tuple[bytes, int]: ...
+
+    def _entropy(self, raw: Info) -> float:
+        # A source that asks for hashing has correlated bits, which pairing does not repair.
+        return raw.entropy if raw.default_debias == "sha256" else 8.0
+
+    def _extract(self, data: memoryview) -> bytes:
+        outputs = []
+        while data and self._failure is None:
+            room = _SPAN - self._bytes_in % _SPAN
+            part, data = data[:room], data[room:]
+            output, carry = self._kernel(part, self._carry)
+            outputs.append(output)
+            self._bytes_in += len(part)
+            self._bits_out += 8 * len(output) + carry.bit_length() - self._carry.bit_length()
+            self._carry = carry
+            if len(part) == room:
+                self._end_span()
+        return b"".join(outputs)
+
+    def _end_span(self) -> None:
+        if self._bits_out == self._bits_before_span:
+            self._failure = (
+                f"{self.name} debiasing got no bit from {_SPAN:,} bytes of "
+                f"{name_of(self.upstream.info)}, which looks stuck; "
+                "examine it with `noisetap audit`"
+            )
+            self.note("failure", self._failure)
+        self._bits_before_span = self._bits_out
+
+
+class _VonNeumann(_BitPairs):
+    name = "von-neumann"
+    block_size = 1
+    cost = 4.2
+    _kernel = staticmethod(debias.von_neumann)
+
+
+class _Peres(_BitPairs):
+    name = "peres"
+    block_size = 1024
+    cost = 1.1
+    _kernel = staticmethod(debias.peres)
+
+
+class _Sha256(_Debiaser):
+    name = "sha256"
+
+    def __init__(self, upstream: Source) -> None:
+        super().__init__(upstream)
+        self.block_size = math.ceil(_ENTROPY_PER_DIGEST / claimed_entropy(upstream.info))
+        self.cost = self.block_size / 32
+
+    def _extract(self, data: memoryview) -> bytes:
+        from hashlib import sha256
+
+        size = self.block_size
+        ends = range(size, len(data) + 1, size)
+        self._bytes_in += len(data)
+        self._bits_out += 256 * len(ends)
+        return b"".join([sha256(data[end - size : end]).digest() for end in ends])
+
+
+_STAGES = {stage.name: stage for stage in (_VonNeumann, _Peres, _Sha256)}
+
+DEBIASERS = ("none", *_STAGES)
+
+
+def debiased(source: Source, name: str) -> Source:
+    """`source` through the stage called `name`, one of `DEBIASERS`."""
+    return source if name == "none" else _STAGES[name](source)

@@ -1,0 +1,151 @@
+"""Continuous tests of raw bytes, which stop a source that has gone bad."""
+
+from collections import deque
+from dataclasses import replace
+
+from noisetap._native import health
+from noisetap._source import Info, Source
+from noisetap.errors import HealthError
+from noisetap.stages._cutoffs import WINDOW, cutoffs_for
+from noisetap.stages._stage import Stage, claimed_entropy, name_of
+
+_REPLIES_KEPT = 4096
+_OPENINGS_KEPT = 16
+
+_FINDINGS = {
+    "run": "repetition count: byte {detail:#04x} came {cutoffs.run} times in a row",
+    "proportion": "adaptive proportion: byte {detail:#04x} came {cutoffs.proportion} times or "
+    "more in {window}",
+    "stuck-low": "stuck bit: bit {detail} stayed 0 for {lag:,} bytes",
+    "stuck-high": "stuck bit: bit {detail} stayed 1 for {lag:,} bytes",
+    "loop": "loop: its output repeats after {detail:,} bytes",
+    "reply": "repeated reply: it sent the same bytes again",
+    "restart": "restart: it began with the same bytes as before",
+}
+
+
+class HealthTested(Stage):
+    """The same bytes, each released once its window and the following ones have passed.
+
+    The wait covers a fault that starts late in a window, and makes the first two windows the
+    start-up test of SP 800-90B, 4.3. A failure lasts until `reconnect`.
+    """
+
+    def __init__(self, upstream: Source) -> None:
+        super().__init__(upstream)
+        info = upstream.info
+        self._cutoffs = cutoffs_for(claimed_entropy(info), info.fixed_bits)
+        self._lag = self._cutoffs.stuck_windows * WINDOW
+        # A file's pieces are cut by its reader, and must not sway the verdict.
+        self._has_replies = info.live
+        self._replies = _Recent()
+        self._openings: list[bytes] = []
+        self._state: health._State | None = None
+        self._received = 0
+        self._held = b""
+        self._starting = True
+        self._failure: str | None = None
+
+    @property
+    def info(self) -> Info:
+        info = super().info
+        return replace(info, stages=(*info.stages, "health"))
+
+    def length(self) -> int | None:
+        return self.upstream.length()
+
+    def fetch(self, size: int) -> bytes:
+        while self._failure is None:
+            windows = -(-size // WINDOW)
+            piece = self.upstream.fetch(max(windows * WINDOW + self._lag - len(self._held), 1))
+            released = self._admit(piece) if piece else self._finish()
+            if released or not (piece or self._failure):
+                return released
+        raise HealthError(self._failure)
+
+    def reconnect(self) -> None:
+        self._held, self._starting = b"", True
+        if self._state is not None:
+            health.restart(self._state)
+        self.upstream.reconnect()
+        self._failure = None
+
+    def _admit(self, piece: bytes) -> bytes:
+        """Test `piece`, and return the bytes that this frees."""
+        held = self._held
+        taken, test, detail = self._scan(piece)
+        # The bytes held start a window, so whole windows count from there.
+        passed = (len(held) + taken) // WINDOW * WINDOW - (WINDOW if test else 0)
+        free = max(passed - self._lag, 0)
+        if self._starting and free:
+            if self._has_opened_with((held + piece[: self._lag + WINDOW])[: self._lag + WINDOW]):
+                test, free = "restart", 0
+            else:
+                self._starting = False
+        match = self._cutoffs.match
+        if self._has_replies and len(piece) >= match and self._replies.add(piece[:match]):
+            test, free = test or "reply", 0
+        if test:
+            self._fail(test, detail)
+        if free <= len(held):
+            self._held = held[free:] + piece
+            return held[:free]
+        self._held = piece[free - len(held) :]
+        return b"".join((held, memoryview(piece)[: free - len(held)]))
+
+    def _finish(self) -> bytes:
+        """Test the short last window of a finite source, and return what it frees."""
+        held, self._held = self._held, b""
+        if held:
+            _, test, detail = self._scan(b"")
+            if test:
+                self._fail(test, detail)
+                return b""
+        return held
+
+    def _scan(self, piece: bytes) -> tuple[int, str | None, int]:
+        # Made on first use, so that a fresh stage can be pickled.
+        self._state = self._state or health.new_state()
+        taken, test, detail = health.scan(self._state, piece, self._cutoffs)
+        self._received += taken
+        return taken, test, detail
+
+    def _has_opened_with(self, opening: bytes) -> bool:
+        """Whether an earlier start overlaps this one, which is remembered."""
+        match = self._cutoffs.match
+        if any(opening[:match] in old or old[:match] in opening for old in self._openings):
+            return True
+        # The very first is always kept: a device that lost power is likeliest to repeat that.
+        self._openings.append(opening)
+        del self._openings[1 : 1 - _OPENINGS_KEPT]
+        return False
+
+    def _fail(self, test: str, detail: int) -> None:
+        info = self.upstream.info
+        finding = _FINDINGS[test].format(
+            detail=detail, cutoffs=self._cutoffs, window=WINDOW, lag=self._lag
+        )
+        when = "at start-up" if self._starting else f"by raw byte {self._received:,}"
+        remedy = "examine it with `noisetap audit`"
+        if test in ("run", "proportion"):
+            remedy += f", and check its claim of entropy={info.entropy:g}"
+        self._failure = f"{name_of(info)} failed a health test {when} ({finding}); {remedy}"
+        self.note("health", self._failure)
+
+
+class _Recent:
+    """The beginnings of the latest replies."""
+
+    def __init__(self) -> None:
+        self._order: deque[bytes] = deque()
+        self._known: set[bytes] = set()
+
+    def add(self, beginning: bytes) -> bool:
+        """Remember `beginning`, and return whether it was known."""
+        if beginning in self._known:
+            return True
+        if len(self._order) == _REPLIES_KEPT:
+            self._known.remove(self._order.popleft())
+        self._order.append(beginning)
+        self._known.add(beginning)
+        return False
