@@ -1,0 +1,47 @@
+"""What a verdict may rest on: p-values that good data does not undercut, even far in the tail."""
+
+import math
+from dataclasses import dataclass
+
+from scipy import special
+
+# A p-value from a limiting distribution is raised to this power, which takes 1e-10 to 1e-9. That
+# outweighs what the limit gets wrong; benchmarks/bench_calibration.py shows by how much.
+CAUTION = 0.9
+
+
+@dataclass(frozen=True)
+class Check:
+    """One test's part in a verdict. For good data, P(p_value <= a) is at most a."""
+
+    name: str
+    statistic: float | None
+    p_value: float | None
+    """None if the test was skipped."""
+    effect: str
+    """The size of the departure in words, or why the test was skipped."""
+    needs: int | None = None
+    """The bytes that a skipped test needs."""
+
+
+def skipped(name: str, needs: int) -> Check:
+    return Check(name, None, None, f"needs {needs:,} bytes", needs)
+
+
+def normal_tails(z: float) -> float:
+    return math.erfc(abs(z) / math.sqrt(2))
+
+
+def chi_square_tail(statistic: float, df: int) -> float:
+    return float(special.gammaincc(df / 2, max(statistic, 0) / 2))
+
+
+def binomial_tail(successes: int, trials: int, chance: float) -> float:
+    """The exact probability of this many successes or more."""
+    return float(special.betainc(successes, trials - successes + 1, chance)) if successes else 1.0
+
+
+def binomial_tails(successes: int, trials: int, chance: float = 0.5) -> float:
+    high = binomial_tail(successes, trials, chance)
+    low = binomial_tail(trials - successes, trials, 1 - chance)
+    return min(1.0, 2 * high, 2 * low)

@@ -1,0 +1,134 @@
+"""NIST SP 800-22 rev. 1a: 188 p-values for each sequence, and the second level over all."""
+
+import math
+import operator
+import os
+from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import reduce
+from typing import Any, Self
+
+import numpy as np
+
+from noisetap.errors import UsageError
+from noisetap.stats._check import Check
+from noisetap.stats._sp800_22._second_level import Row, Summary
+from noisetap.stats._sp800_22._sequence import Bits
+from noisetap.stats._sp800_22._tests import ROWS, TESTS, run_tests
+from noisetap.stats._tally import Battery, Data, Tally, byte_view
+
+SEQUENCE_BITS = 1_000_000
+SHORTEST, LONGEST = 104, 100_000_000
+
+
+@dataclass(frozen=True)
+class Sequence:
+    n: int
+    cycles: int
+    _packed: bytes = field(repr=False)  # An eighth of the memory of the dictionary.
+
+    @property
+    def p_values(self) -> dict[str, float | None]:
+        values = np.frombuffer(self._packed).tolist()
+        return {row: None if math.isnan(p) else p for row, p in zip(ROWS, values, strict=True)}
+
+
+@dataclass(frozen=True)
+class Sp80022Result:
+    n: int
+    """The bits in each sequence."""
+    sequence_count: int
+    corrected: bool
+    sequences: tuple[Sequence, ...] = field(repr=False)
+    rows: dict[str, Row] = field(repr=False)
+    checks: tuple[Check, ...] = field(repr=False)
+
+    @property
+    def bytes_used(self) -> int:
+        return self.sequence_count * self.n // 8
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "n": self.n,
+            "sequence_count": self.sequence_count,
+            "corrected": self.corrected,
+            "sequences": [
+                {"n": sequence.n, "cycles": sequence.cycles, "p_values": sequence.p_values}
+                for sequence in self.sequences
+            ],
+            "rows": {
+                name: vars(row) | {"histogram": list(row.histogram)}
+                for name, row in self.rows.items()
+            },
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    summary: Summary
+    kept: tuple[Sequence, ...]
+    keep: int
+
+    def __add__(self, following: Self) -> Self:
+        kept = self.kept + following.kept[: self.keep - len(self.kept)]
+        return type(self)(self.summary + following.summary, kept, self.keep)
+
+
+@dataclass(frozen=True)
+class Sp80022(Battery[Progress, Sp80022Result]):
+    sequence_bits: int = SEQUENCE_BITS
+    corrected: bool = False
+    keep: int = 1000
+    """How many sequences keep their own p-values, which bounds the memory."""
+
+    def __post_init__(self) -> None:
+        bits = self.sequence_bits
+        if not isinstance(bits, int) or bits % 8 or not SHORTEST <= bits <= LONGEST:
+            raise UsageError(
+                f"a sequence cannot have {bits!r} bits;"
+                f" give a multiple of 8 from {SHORTEST} to {LONGEST:,}"
+            )
+
+    @property
+    def frame(self) -> int:
+        return self.sequence_bits // 8
+
+    def count(self, frames: memoryview) -> Progress:
+        starts = range(0, len(frames), self.frame)
+        return reduce(operator.add, (self._test(frames[i : i + self.frame]) for i in starts))
+
+    def finish(self, tally: Tally[Progress, Sp80022Result]) -> Sp80022Result:
+        progress = tally.counts or self._test(memoryview(tally.tail))
+        summary, n = progress.summary, progress.kept[0].n
+        count = summary.sequences if n >= SHORTEST else 0
+        rows, checks = summary.rows(self.corrected), tuple(summary.check(t, n) for t in TESTS)
+        return Sp80022Result(n, count, self.corrected, progress.kept[:count], rows, checks)
+
+    def _test(self, data: memoryview) -> Progress:
+        bits = Bits(data)
+        outcomes = run_tests(bits, self.corrected)
+        sequence = Sequence(bits.n, bits.walk.cycles, outcomes[0].tobytes())
+        return Progress(Summary.of(outcomes, self.corrected), (sequence,), self.keep)
+
+
+def sp800_22(
+    data: Data,
+    *,
+    sequence_bits: int = SEQUENCE_BITS,
+    corrected: bool = False,
+    executor: Executor | None = None,
+) -> Sp80022Result:
+    """Runs the fifteen tests on each whole sequence in `data`, or on all of it if it is shorter.
+
+    The figures are those of NIST's STS 2.1.2, unless `corrected` replaces its inexact constants.
+    The work goes to `executor`, or else to a thread for each core.
+    """
+    values = np.frombuffer(byte_view(data), np.uint8)
+    battery = Sp80022(sequence_bits, corrected, keep=len(values) + 1)
+    step = battery.frame * math.ceil(SEQUENCE_BITS / sequence_bits)
+    starts = range(0, len(values) or 1, step)
+    pieces = (values[start : start + step] for start in starts)
+    with ThreadPoolExecutor(os.cpu_count()) as threads:
+        tallies = (executor or threads).map(battery.tally, pieces, starts)
+        whole: Tally[Progress, Sp80022Result] = reduce(operator.add, tallies)
+    return whole.result()
