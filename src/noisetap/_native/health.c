@@ -6,6 +6,7 @@
 #define HISTORY (2 * LONGEST_LOOP)
 #define STRIDE 32
 #define ANCHORS (HISTORY / STRIDE)
+#define OLDEST_ANCHOR (LONGEST_LOOP / STRIDE + 1)
 #define HASH_BITS 14
 #define MARGIN (STRIDE + 8) /* the furthest that a test reads before its window */
 
@@ -85,8 +86,8 @@ ALWAYS_INLINE Verdict test_bits(State *state, const uint8_t *window, uint8_t cha
     return PASS;
 }
 
-ALWAYS_INLINE unsigned hash_before(const uint8_t *end) {
-    return (unsigned)(load_le64(end - 8) * UINT64_C(0x9E3779B97F4A7C15) >> (64 - HASH_BITS));
+ALWAYS_INLINE uint16_t hash_before(const uint8_t *end) {
+    return (uint16_t)(load_le64(end - 8) * UINT64_C(0x9E3779B97F4A7C15) >> (64 - HASH_BITS));
 }
 
 ALWAYS_INLINE bool repeats(const State *state, uint64_t end, uint64_t distance, unsigned match) {
@@ -98,30 +99,46 @@ ALWAYS_INLINE bool repeats(const State *state, uint64_t end, uint64_t distance, 
     return true;
 }
 
+/* Anchor numbers wrap, so a stale one may seem young. Its bytes then fail to match. */
+ALWAYS_INLINE unsigned age_of(uint64_t received, uint16_t anchor) {
+    return (uint16_t)(received / STRIDE - anchor);
+}
+
+/* How far back the bytes before `end` stood before an anchor of this chain, or 0. */
+ALWAYS_INLINE unsigned find_repeat(const State *state, uint64_t end, uint16_t anchor,
+                                   unsigned match) {
+    for (unsigned least_age = 0;; anchor = state->older[anchor % ANCHORS]) {
+        unsigned age = age_of(state->received, anchor);
+        if (age > OLDEST_ANCHOR || age < least_age) return 0;
+        uint64_t distance = end - (state->received / STRIDE - age) * STRIDE;
+        if (distance - 1 < LONGEST_LOOP && repeats(state, end, distance, match)) {
+            return (unsigned)distance;
+        }
+        least_age = age + 1;
+    }
+}
+
 /* Every STRIDE-th position is an anchor, filed under a hash of the bytes before it. Whatever a
    loop's period, one of any STRIDE positions in a row lies that far past an anchor. */
 ALWAYS_INLINE Verdict test_loops(State *state, const uint8_t *window, size_t size, unsigned match) {
-    uint64_t start = state->received - size;
-    for (size_t end = STRIDE; end <= size; end += STRIDE) {
-        uint16_t anchor = (uint16_t)((start + end) / STRIDE);
-        uint16_t *newest = &state->newest[hash_before(window + end)];
-        state->older[anchor % ANCHORS] = *newest;
-        *newest = anchor;
+    uint64_t received = state->received, first = (received - size) / STRIDE + 1;
+    uint16_t hashes[WINDOW / STRIDE];
+    for (size_t i = 0; i < size / STRIDE; i++) hashes[i] = hash_before(window + (i + 1) * STRIDE);
+    for (size_t i = 0; i < size / STRIDE; i++) {
+        state->older[(first + i) % ANCHORS] = state->newest[hashes[i]];
+        state->newest[hashes[i]] = (uint16_t)(first + i);
     }
-    uint64_t latest = state->received / STRIDE;
-    for (size_t back = 0; back < STRIDE && back < state->received; back++) {
-        uint64_t end = state->received - back;
+    /* Few positions have a young anchor. Sifting them out without a branch is much faster. */
+    uint32_t likely = 0;
+    for (unsigned back = 0; back < STRIDE; back++) {
         uint16_t anchor = state->newest[hash_before(window + size - back)];
-        /* Anchor numbers wrap, so a stale one may seem recent; ages must rise to end the walk. */
-        for (unsigned least_age = 0;; anchor = state->older[anchor % ANCHORS]) {
-            unsigned age = (uint16_t)(latest - anchor);
-            if (age > LONGEST_LOOP / STRIDE + 1 || age < least_age) break;
-            uint64_t distance = end - (latest - age) * STRIDE;
-            if (distance - 1 < LONGEST_LOOP && repeats(state, end, distance, match)) {
-                return (Verdict){"loop", (unsigned)distance};
-            }
-            least_age = age + 1;
-        }
+        likely |= (uint32_t)(age_of(received, anchor) <= OLDEST_ANCHOR) << back;
+    }
+    for (; likely != 0; likely &= likely - 1) {
+        unsigned back = (unsigned)__builtin_ctz(likely);
+        uint16_t anchor = state->newest[hash_before(window + size - back)];
+        unsigned period = back < received ? find_repeat(state, received - back, anchor, match) : 0;
+        if (period != 0) return (Verdict){"loop", period};
     }
     return PASS;
 }
@@ -130,15 +147,16 @@ ALWAYS_INLINE Verdict test_loops(State *state, const uint8_t *window, size_t siz
 ALWAYS_INLINE Verdict test_window(State *state, size_t size, const Cutoffs *cutoffs) {
     const uint8_t *window = state->ring + MARGIN + (state->received - size) % HISTORY;
     Summary summary = summarise(window, size);
-    Verdict loops = test_loops(state, window, size, cutoffs->match);
+    Verdict loop = test_loops(state, window, size, cutoffs->match);
     Verdict verdict = test_runs(state, window, size, summary.like_previous, cutoffs->run);
+    if (!verdict.test) verdict = loop;
     if (!verdict.test && summary.like_first >= cutoffs->proportion) {
         verdict = (Verdict){"proportion", window[0]};
     }
     if (!verdict.test && size == WINDOW) {
         verdict = test_bits(state, window, summary.changed_bits, cutoffs);
     }
-    return verdict.test ? verdict : loops;
+    return verdict;
 }
 
 /* Stops after the first window that fails. No data means the end, where a part window is tested. */

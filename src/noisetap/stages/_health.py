@@ -9,6 +9,9 @@ from noisetap.errors import HealthError
 from noisetap.stages._cutoffs import WINDOW, cutoffs_for
 from noisetap.stages._stage import Stage, claimed_entropy, name_of
 
+_MOST_FETCHED = 1 << 18
+"""Pieces this small are tested and copied while they are still in the processor's cache."""
+
 _REPLIES_KEPT = 4096
 _OPENINGS_KEPT = 16
 
@@ -18,7 +21,7 @@ _FINDINGS = {
     "more in {window}",
     "stuck-low": "stuck bit: bit {detail} stayed 0 for {lag:,} bytes",
     "stuck-high": "stuck bit: bit {detail} stayed 1 for {lag:,} bytes",
-    "loop": "loop: its output repeats after {detail:,} bytes",
+    "loop": "loop: it repeated what it sent {detail:,} bytes earlier",
     "reply": "repeated reply: it sent the same bytes again",
     "restart": "restart: it began with the same bytes as before",
 }
@@ -56,7 +59,7 @@ class HealthTested(Stage):
 
     def fetch(self, size: int) -> bytes:
         while self._failure is None:
-            windows = -(-size // WINDOW)
+            windows = -(-min(size, _MOST_FETCHED) // WINDOW)
             piece = self.upstream.fetch(max(windows * WINDOW + self._lag - len(self._held), 1))
             released = self._admit(piece) if piece else self._finish()
             if released or not (piece or self._failure):
