@@ -1,0 +1,157 @@
+"""Generators that a kernel driver serves as a file: /dev/hwrng, /dev/qrandom0 and the like."""
+
+import errno
+import fcntl
+import os
+import queue
+import re
+import stat
+import termios
+import threading
+import time
+import tty
+from collections.abc import Iterator
+from contextlib import suppress
+
+from noisetap._source import Source
+from noisetap.errors import DeviceNotFoundError, SourceError, UsageError
+from noisetap_drivers.driver import TIMEOUT, Driver
+from noisetap_drivers.host import current_host, read_line
+from noisetap_drivers.link import SLICE, Link
+from noisetap_drivers.serial_link import terminal_origin
+
+_NAMES = {"qrandom": "Quantis PCIe", "chaoskey": "ChaosKey"}
+_CURRENT_HWRNG = "sys/class/misc/hw_random/rng_current"
+_QUANTIS_MODULE_STATUS = 0x80047108
+_READ_SIZE = 1 << 14
+_IDLE_SECONDS = 0.002
+
+
+class _Reader(threading.Thread):
+    """Reads on request. A kernel driver may ignore O_NONBLOCK, and then only this thread hangs."""
+
+    def __init__(self, descriptor: int) -> None:
+        super().__init__(daemon=True)
+        self.descriptor = descriptor
+        self.requests: queue.SimpleQueue[bool] = queue.SimpleQueue()
+        self.replies: queue.SimpleQueue[bytes | OSError] = queue.SimpleQueue()
+
+    def run(self) -> None:
+        while self.requests.get():
+            try:
+                self.replies.put(os.read(self.descriptor, _READ_SIZE))
+            except OSError as error:
+                self.replies.put(error)
+        os.close(self.descriptor)
+
+
+class _FileLink(Link):
+    def __init__(self, path: str) -> None:
+        super().__init__("character device")
+        self.path = self.details["path"] = path
+        self._reader: _Reader | None = None
+
+    def open(self) -> None:
+        try:
+            mode = os.stat(self.path).st_mode
+            if not (stat.S_ISCHR(mode) or stat.S_ISFIFO(mode)):
+                raise UsageError(f"{self.path} is not a device; name a file by its path alone")
+            self.descriptor = os.open(self.path, os.O_RDONLY | os.O_NONBLOCK | os.O_NOCTTY)
+        except OSError as error:
+            raise self._explain(error) from error
+        self._reader, self._asked = _Reader(self.descriptor), False
+        self._reader.start()
+        self._is_pipe = stat.S_ISFIFO(mode)
+        real = os.path.realpath(self.path)
+        if os.isatty(self.descriptor):
+            # A terminal that is not raw alters bytes, and echoes them to the device.
+            with suppress(OSError, termios.error):
+                tty.setraw(self.descriptor)
+                self.origin = terminal_origin(self.descriptor)
+        elif real in ("/dev/random", "/dev/urandom"):
+            self.origin = "os"
+        elif real == "/dev/hwrng":
+            self.details["generator"] = _current_hwrng()
+
+    def close(self) -> None:
+        if self._reader is not None:
+            reader, self._reader = self._reader, None
+            reader.requests.put(False)
+            reader.join(1)
+
+    def read(self) -> bytes:
+        assert self._reader is not None
+        if not self._asked:
+            self._reader.requests.put(True)
+            self._asked = True
+        try:
+            reply = self._reader.replies.get(timeout=SLICE)
+        except queue.Empty:
+            return b""
+        self._asked = False
+        # /dev/hwrng cannot be polled. A pipe is at its end until a writer comes.
+        if isinstance(reply, BlockingIOError) or (not reply and self._is_pipe):
+            time.sleep(_IDLE_SECONDS)
+            return b""
+        if isinstance(reply, OSError):
+            raise self._explain(reply, is_open=True) from reply
+        if not reply:
+            raise self.disconnected()
+        return reply
+
+    def _explain(self, error: OSError, *, is_open: bool = False) -> SourceError:
+        match error.errno:
+            case errno.ENODEV if self.details.get("generator") == "none":
+                return DeviceNotFoundError(
+                    f"the kernel has no generator behind {self.path}; "
+                    "choose one from /sys/class/misc/hw_random/rng_available"
+                )
+            case errno.ENOENT | errno.ENODEV | errno.ENXIO | errno.EIO:
+                return self.disconnected() if is_open else self.absent(self.path)
+            case errno.EACCES | errno.EPERM:
+                return self.forbidden()
+            case errno.EBUSY:
+                return self.busy()
+        return SourceError(f"{self.path} cannot be read ({error.strerror}); check the path")
+
+
+class _QuantisCard(Driver[_FileLink]):
+    """The status request is as in quantis_ioctl.h, release 20.2.4."""
+
+    default_debias = "von-neumann"
+
+    def stream(self) -> Iterator[bytes]:
+        self._check_status()
+        for data in super().stream():
+            self._check_status()
+            yield data
+
+    def _check_status(self) -> None:
+        try:
+            working = any(fcntl.ioctl(self.link.descriptor, _QUANTIS_MODULE_STATUS, bytes(4)))
+        except OSError as error:
+            # A pipe or terminal that merely has the name.
+            working = error.errno == errno.ENOTTY
+        if not working:
+            raise self.failed("no module is working")
+
+
+def _current_hwrng() -> str:
+    return "".join(map(read_line, current_host().paths(_CURRENT_HWRNG))) or "none"
+
+
+def open_device(path: str, *, timeout: float = TIMEOUT) -> Source:
+    """A kernel driver's file, such as /dev/hwrng or /dev/qrandom0."""
+    is_quantis = re.fullmatch(r"qrandom\d+", os.path.basename(os.path.realpath(path)))
+    return (_QuantisCard if is_quantis else Driver)(_FileLink(path), timeout)
+
+
+def attached() -> list[tuple[str, str]]:
+    found = [
+        (f"/dev/{path.name}", name)
+        for stem, name in _NAMES.items()
+        for path in current_host().paths(f"dev/{stem}[0-9]*")
+    ]
+    if (generator := _current_hwrng()) != "none":
+        found.append(("/dev/hwrng", f"the kernel's current generator, {generator}"))
+    return found

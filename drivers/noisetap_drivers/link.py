@@ -1,0 +1,95 @@
+"""What every transport gives a driver."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+from typing import TypeVar
+
+from noisetap._source import Origin
+from noisetap.errors import DeviceBusyError, DeviceNotFoundError, DevicePermissionError, GlitchError
+from noisetap_drivers.host import current_host
+
+SLICE = 0.02
+"""The longest that one read waits, in seconds."""
+
+_Result = TypeVar("_Result")
+Waiting = Generator[bytes, None, _Result]
+"""A step of a protocol. It yields `b""` while it waits, so a timeout can leave and resume it."""
+
+
+class Link(ABC):
+    """A connection to one physical unit. It can be opened again after `close`."""
+
+    def __init__(self, description: str) -> None:
+        self.description = description
+        self.details: dict[str, str] = {}
+        self.origin: Origin = "hardware"
+        self.host = current_host()
+        self.unread = bytearray()
+
+    @property
+    def name(self) -> str:
+        """The unit, as messages call it."""
+        path = self.details.get("path")
+        return f"{self.description} at {path}" if path else self.description
+
+    @abstractmethod
+    def open(self) -> None: ...
+
+    @abstractmethod
+    def close(self) -> None:
+        """It never raises, and may be called when the link is not open."""
+
+    @abstractmethod
+    def read(self) -> bytes:
+        """What arrives within `SLICE`, which may be nothing."""
+
+    def expect(self, count: int) -> Waiting[bytes]:
+        """The next `count` bytes. Any that came with them stay in `unread`."""
+        while len(self.unread) < count:
+            self.unread += self.read()
+            if len(self.unread) < count:
+                yield b""
+        data = bytes(self.unread[:count])
+        del self.unread[:count]
+        return data
+
+    def available(self) -> bytes:
+        """All of `unread`, or else the next read."""
+        data = bytes(self.unread)
+        self.unread.clear()
+        return data or self.read()
+
+    def drain(self, quiet: float) -> Waiting[None]:
+        """Discard input until there has been none for `quiet` seconds."""
+        self.unread.clear()
+        self.read()
+        self.host.pause(quiet)
+        while self.read():
+            yield b""
+            self.host.pause(quiet)
+
+    def absent(self, path: str) -> DeviceNotFoundError:
+        return DeviceNotFoundError(
+            f"nothing is attached at {path}; plug the device in, and check the name"
+        )
+
+    def disconnected(self) -> GlitchError:
+        return GlitchError(f"the {self.name} was disconnected; check its cable and plug it back in")
+
+    def garbled(self, what: str) -> GlitchError:
+        return GlitchError(
+            f"the {self.name} sent a garbled reply ({what}); "
+            "check that the address names the right device, and replug it"
+        )
+
+    def busy(self) -> DeviceBusyError:
+        return DeviceBusyError(
+            f"the {self.name} is in use by another program; stop that one (rngd, perhaps), "
+            "or share the device through `noisetap serve`"
+        )
+
+    def forbidden(self) -> DevicePermissionError:
+        return DevicePermissionError(
+            f"no permission to open the {self.name}; install the rules that "
+            "`noisetap list --udev-rules` prints and replug it, or join the group that owns it"
+        )

@@ -1,0 +1,109 @@
+"""The Crypta Labs QCicada. Commands are as in the third-party `qcicada` package, 0.2.2."""
+
+import struct
+from collections.abc import Iterator, Mapping
+
+from noisetap._source import Source
+from noisetap.errors import DeviceNotFoundError
+from noisetap_drivers.driver import TIMEOUT, Driver
+from noisetap_drivers.host import Model
+from noisetap_drivers.link import Waiting
+from noisetap_drivers.serial_link import SerialLink
+
+_MODEL = Model("qcicada", "QCicada", {})
+_BAUD = 1_000_000
+_BLOCK_SIZE = 4096
+_STATUS, _STOP, _GET_CONFIG, _RESET, _GET_INFO = b"\x01", b"\x05", b"\x07", b"\x0a", b"\x0b"
+# The continuous mode carries no status, so ask for one block at a time.
+_ONE_SHOT = struct.pack("<BBH", 0x04, 1, _BLOCK_SIZE)
+_ACK, _NACK, _CONFIG, _INFO = 0x11, 0x12, 0x17, 0x1B
+_HEALTHY, _TESTING = 0b01, 0b10
+# The last three are taken for failures. Should they mean otherwise, that only refuses good bytes.
+_SYMPTOMS = (
+    "not initialised",
+    "start-up test running",
+    "voltage low",
+    "voltage high",
+    "voltage undefined",
+    "bit-count test",
+    "repetition-count test",
+    "adaptive-proportion test",
+)
+_MODES = ("sha256", "raw noise", "raw samples")
+
+
+class QCicada(Driver[SerialLink]):
+    def start(self) -> Mapping[str, str]:
+        # The last user may have left it streaming.
+        self.link.write(_STOP)
+        self.link.host.pause(0.5)
+        self.finish(self.link.drain(0.3))
+        info = self.finish(self._ask(_GET_INFO, _INFO, 56))
+        core, firmware, serial, hardware = struct.unpack("<II24s24s", info)
+        mode = self.finish(self._ask(_GET_CONFIG, _CONFIG, 12))[0]
+        if mode >= len(_MODES):
+            raise self.link.garbled(f"post-processing mode {mode}")
+        if mode:
+            self.entropy, self.default_debias = 1.0, "sha256"
+        self.finish(self._get_ready())
+        return {
+            "serial": _text(serial),
+            "hardware": _text(hardware),
+            "firmware": f"{firmware:#x}",
+            "core": f"{core:#x}",
+            "mode": _MODES[mode],
+        }
+
+    def _get_ready(self) -> Waiting[None]:
+        flags = yield from self._flags(_STATUS)
+        if flags != _HEALTHY and not flags & _TESTING:
+            yield from self._flags(_RESET)
+            flags = _TESTING
+        while flags & _TESTING:
+            yield b""
+            self.link.host.pause(0.05)
+            flags = yield from self._flags(_STATUS)
+        self._check(flags)
+
+    def stream(self) -> Iterator[bytes]:
+        while True:
+            self._check((yield from self._flags(_ONE_SHOT)))
+            block = yield from self.link.expect(_BLOCK_SIZE)
+            # The status that came with the block is older than the block.
+            self._check((yield from self._flags(_STATUS)))
+            yield block
+
+    def stop(self) -> None:
+        self.link.write(_STOP)
+
+    def _check(self, flags: int) -> None:
+        if wrong := flags ^ _HEALTHY:
+            raise self.failed(", ".join(s for bit, s in enumerate(_SYMPTOMS) if wrong >> bit & 1))
+
+    def _flags(self, command: bytes) -> Waiting[int]:
+        return (yield from self._ask(command, _ACK, 5))[0]
+
+    def _ask(self, command: bytes, reply_code: int, size: int) -> Waiting[bytes]:
+        # Replies have no delimiter or checksum: only their lengths show that we are in step.
+        if self.link.unread:
+            raise self.link.garbled("more bytes than were asked for")
+        self.link.write(command)
+        (code,) = yield from self.link.expect(1)
+        if code != reply_code:
+            answer = "a refusal" if code == _NACK else f"code {code:#04x}"
+            raise self.link.garbled(f"{answer} to command {command[0]:#04x}")
+        return (yield from self.link.expect(size))
+
+
+def _text(field: bytes) -> str:
+    return field.partition(b"\0")[0].decode("ascii", "replace")
+
+
+def open_qcicada(port: str | None = None, *, timeout: float = TIMEOUT) -> Source:
+    """Crypta Labs QCicada, at the port that you name."""
+    if port is None:
+        raise DeviceNotFoundError(
+            "a QCicada cannot be told from an ordinary FTDI adapter without writing to it; "
+            "name its port, as in qcicada:/dev/ttyUSB0"
+        )
+    return QCicada(SerialLink(_MODEL, port, _BAUD), timeout)

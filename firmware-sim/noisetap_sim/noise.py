@@ -1,0 +1,121 @@
+"""Seedable noise, whose bytes do not depend on how they are read."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from noisetap.errors import UsageError
+
+_BLOCK = 1 << 16
+_PROBABILITY_DIGITS = 24
+# Without a key of its own, `sim:MODEL,seed=1` would cancel `pcg64:1` when the two are mixed.
+_SPAWN_KEY = (0x73696D,)
+
+
+class Blocks(ABC):
+    """Bytes that are made a block at a time from one seed, and read in any sizes."""
+
+    def __init__(self, seed: int | None) -> None:
+        if seed is not None and seed < 0:
+            raise UsageError(f"seed must be at least 0, not {seed}")
+        self._bits = np.random.PCG64(np.random.SeedSequence(seed, spawn_key=_SPAWN_KEY))
+        self._block = b""
+        self._offset = 0
+
+    @abstractmethod
+    def _next_block(self) -> bytes: ...
+
+    def read(self, count: int) -> bytes:
+        if self._offset + count > len(self._block):
+            pieces = [self._block[self._offset :]]
+            held = len(pieces[0])
+            while held < count:
+                pieces.append(self._next_block())
+                held += len(pieces[-1])
+            self._block, self._offset = b"".join(pieces), 0
+        self._offset += count
+        return self._block[self._offset - count : self._offset]
+
+    def _coins(self, chance: float, size: int) -> bytes:
+        """`size` bytes of independent bits, each 1 with probability `chance`."""
+        numerator = round(chance * 2**_PROBABILITY_DIGITS)
+        if not 0 < numerator < 2**_PROBABILITY_DIGITS:
+            return (b"\xff" if numerator > 0 else b"\0") * size
+        # OR with a fair bit takes p to (1 + p) / 2, and AND to p / 2: each adds a binary digit.
+        words = np.zeros(size // 8, "<u8")
+        for digit in reversed(f"{numerator:0{_PROBABILITY_DIGITS}b}".rstrip("0")):
+            combine = np.bitwise_or if digit == "1" else np.bitwise_and
+            combine(words, self._bits.random_raw(len(words)), out=words)
+        return words.tobytes()
+
+
+def _check_bias(bias: float) -> None:
+    if not 0 <= bias <= 1:
+        raise UsageError(f"bias is the probability of a 1, from 0 to 1, not {bias:g}")
+
+
+class Noise(Blocks):
+    """Bits with P(1) = `bias`, each with the given correlation to the one before."""
+
+    def __init__(self, seed: int | None = None, bias: float = 0.5, correlation: float = 0) -> None:
+        super().__init__(seed)
+        _check_bias(bias)
+        least = -min(bias, 1 - bias) / max(bias, 1 - bias)
+        if not least <= correlation <= 1:
+            raise UsageError(
+                f"correlation must be from {least:.3g} to 1 at this bias, not {correlation:g}"
+            )
+        self._after_zero = bias * (1 - correlation)
+        self._after_one = self._after_zero + correlation
+        self._last = self._coins(bias, 8)[0] & 1
+
+    def _next_block(self) -> bytes:
+        after_zero = self._coins(self._after_zero, _BLOCK)
+        if self._after_one == self._after_zero:
+            return after_zero
+        # Each bit is `bits ^ (follows & previous bit)`. Substituting that into itself doubles
+        # its reach, until no bit depends on one that is still unknown.
+        bits = int.from_bytes(after_zero)
+        follows = bits ^ int.from_bytes(self._coins(self._after_one, _BLOCK))
+        bits |= self._last << 8 * _BLOCK
+        reach = 1
+        while follows:
+            bits ^= follows & bits >> reach
+            follows &= follows >> reach
+            reach *= 2
+        self._last = bits & 1
+        return bits.to_bytes(_BLOCK + 1)[1:]
+
+
+class MultiplierNoise(Blocks):
+    """The Infinite Noise's loop: a voltage is compared, multiplied by `gain` and folded back."""
+
+    _SIZE = 2048
+    _NOISE_WIDTH = 1 / 1024
+
+    def __init__(self, seed: int | None = None, bias: float = 0.5, gain: float = 1.84) -> None:
+        super().__init__(seed)
+        _check_bias(bias)
+        if not 1 <= gain <= 2:
+            raise UsageError(f"gain must be from 1 to 2, not {gain:g}")
+        self._bias = bias
+        self._gain = gain
+        self._level = 0.5
+
+    def _next_block(self) -> bytes:
+        level, gain, fold = self._level, self._gain, self._gain - 1
+        uniforms = (self._bits.random_raw(8 * self._SIZE) >> 11) * 2.0**-53
+        bits = bytearray()
+        for noise in ((uniforms - 0.5) * self._NOISE_WIDTH).tolist():
+            level += noise
+            if level > 0.5:
+                bits.append(1)
+                level = gain * level - fold if level < 1.0 else 1.0
+            else:
+                bits.append(0)
+                level = gain * level if level > 0.0 else 0.0
+        self._level = level
+        packed = np.packbits(np.frombuffer(bits, np.uint8))
+        # The loop itself is balanced, so a bias is a comparator that is sometimes misread.
+        misread = np.frombuffer(self._coins(abs(2 * self._bias - 1), self._SIZE), np.uint8)
+        return (packed | misread if self._bias > 0.5 else packed & ~misread).tobytes()

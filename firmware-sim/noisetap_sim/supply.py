@@ -1,0 +1,79 @@
+"""What an emulated device has to send: its noise, through its faults, at its rate."""
+
+import time
+
+from noisetap._units import parse_size
+from noisetap.errors import UsageError
+from noisetap_sim.faults import Damage, Outage, ShortPackets, parse_faults
+from noisetap_sim.noise import Blocks
+
+# How much output a throttled device saves up for a reader that is away.
+_SAVED_SECONDS = 0.1
+
+
+class Supply:
+    """`position` counts the noise bytes taken. It carries on through resets and replugs."""
+
+    def __init__(self, noise: Blocks, fault: str | None = None, rate: str | None = None) -> None:
+        self.position = 0
+        self._noise = noise
+        faults = parse_faults(fault)
+        self._outages = [each for each in faults if isinstance(each, Outage)]
+        self._spans = [each for each in faults if not isinstance(each, Outage)]
+        self._rate = None if rate is None else parse_size(rate.removesuffix("/s"))
+        if self._rate == 0:
+            raise UsageError("rate is in bytes a second, above 0, such as rate=500kB")
+        self._made_until = time.monotonic()
+
+    def will_have(self, kind: str) -> bool:
+        return any(outage.kind == kind for outage in self._outages)
+
+    def has(self, kind: str) -> bool:
+        """Whether the outage `silence`, `unplug` or `status` is in force."""
+        for outage in self._outages:
+            if outage.kind == kind and outage.start <= self.position and not outage.over:
+                outage.observe()
+                return True
+        return False
+
+    def take(self, most: int, patience: float = 0.0) -> bytes:
+        """Up to `most` bytes: fewer at the edge of a fault, and none in an outage.
+
+        It waits up to `patience` seconds for a throttled or silent device.
+        """
+        count = self._before_next_edge(most)
+        if not count and self.has("silence"):
+            time.sleep(patience)
+        if self._rate is not None:
+            count = self._throttle(count, self._rate, patience)
+        if not count:
+            return b""
+        data = self._noise.read(count)
+        for span in self._spans:
+            if isinstance(span, Damage) and span.start <= self.position < span.stop:
+                data = span.change(data, self.position - span.start)
+        self.position += count
+        return data
+
+    def _before_next_edge(self, count: int) -> int:
+        for outage in self._outages:
+            if not outage.over:
+                count = min(count, outage.start - self.position)
+        for span in self._spans:
+            if self.position < span.start:
+                count = min(count, span.start - self.position)
+            elif self.position < span.stop:
+                count = int(min(count, span.stop - self.position))
+                if isinstance(span, ShortPackets):
+                    count = min(count, span.most)
+        return count
+
+    def _throttle(self, count: int, rate: int, patience: float) -> int:
+        now = time.monotonic()
+        self._made_until = max(self._made_until, now - _SAVED_SECONDS - 1 / rate)
+        wait = min(self._made_until + count / rate - now, patience)
+        if wait > 0:
+            time.sleep(wait)
+        count = min(count, int((time.monotonic() - self._made_until) * rate))
+        self._made_until += count / rate
+        return count

@@ -1,0 +1,147 @@
+"""A serial device on a real pseudo-terminal."""
+
+import fcntl
+import os
+import select
+import tempfile
+import termios
+import threading
+import time
+import tty
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+
+from noisetap_sim.supply import Supply
+
+_BAUD_RATES = {
+    value: int(name[1:])
+    for name, value in vars(termios).items()
+    if name[0] == "B" and name[1:].isdigit()
+}
+# What an empty pty accepts at once.
+_BURST = 4000
+_TICK = 0.005
+# A program sets up and flushes a port just after opening it; noise sent sooner would be lost.
+_SETTLING = 0.05
+
+
+class SerialFirmware:
+    """The device's side of a serial protocol. As it stands, a device that just streams."""
+
+    ids = (0x0403, 0x6001)
+    serial = "A0000001"
+    has_status = False
+
+    def __init__(self, supply: Supply) -> None:
+        self.supply = supply
+        self.power_on()
+
+    def power_on(self) -> None:
+        pass
+
+    def hear(self, data: bytes, baud: int) -> None:
+        """Learn the line's rate, and take any bytes from the host."""
+
+    def speak(self, most: int) -> bytes:
+        """The next output, of about `most` bytes or fewer."""
+        return self.supply.take(most)
+
+
+class Terminal:
+    """Connects firmware to a pty. An unplug closes the pty, and a replug makes another."""
+
+    def __init__(self, firmware: SerialFirmware) -> None:
+        self.firmware = firmware
+        self.path: str | None = None
+        self._master = -1
+        self._unsent = b""
+        self.follow_plug()
+
+    def follow_plug(self) -> None:
+        if self.firmware.supply.has("unplug"):
+            self.close()
+            self.firmware.power_on()
+        elif self.path is None:
+            self._master, slave = os.openpty()
+            self.path = os.ttyname(slave)
+            tty.setraw(slave)
+            # A serial port has no window, so its size is free to tell drivers what this is.
+            fcntl.ioctl(slave, termios.TIOCSWINSZ, b"emulated")
+            os.close(slave)
+            os.set_blocking(self._master, False)
+
+    def listen(self) -> None:
+        if self.path is not None:
+            data = b""
+            # Reading fails when there is nothing, or nobody has the other end open.
+            with suppress(OSError):
+                data = os.read(self._master, _BURST)
+            self.firmware.hear(data, _BAUD_RATES.get(termios.tcgetattr(self._master)[5], 0))
+
+    def send(self) -> bool:
+        """Send one burst if there is one; return whether anything went."""
+        if self.path is None:
+            return False
+        self._unsent = self._unsent or self.firmware.speak(_BURST)
+        sent = 0
+        with suppress(BlockingIOError):
+            sent = os.write(self._master, self._unsent[:_BURST])
+        self._unsent = self._unsent[sent:]
+        return sent > 0
+
+    def wait_for_room(self, seconds: float) -> bool:
+        """Whether a program has the port open, which stands in for DTR."""
+        if self.path is None:
+            return False
+        poll = select.poll()
+        poll.register(self._master, select.POLLIN | select.POLLOUT)
+        return not any(events & select.POLLHUP for _, events in poll.poll(1000 * seconds))
+
+    def close(self) -> None:
+        if self.path is not None:
+            os.close(self._master)
+            self.path, self._unsent = None, b""
+
+
+@contextmanager
+def running(firmware: SerialFirmware, name: str) -> Iterator[str]:
+    """Run a device on a thread for other programs. Yields a path that survives a replug."""
+    with (
+        closing(Terminal(firmware)) as terminal,
+        tempfile.TemporaryDirectory(prefix="noisetap-") as folder,
+    ):
+        link = os.path.join(folder, name)
+        _point(link, terminal.path)
+        stop = threading.Event()
+        thread = threading.Thread(target=_run, args=(terminal, link, stop), daemon=True)
+        thread.start()
+        try:
+            yield link
+        finally:
+            stop.set()
+            thread.join()
+
+
+def _point(link: str, path: str | None) -> None:
+    with suppress(FileNotFoundError):
+        os.unlink(link)
+    if path is not None:
+        os.symlink(path, link)
+
+
+def _run(terminal: Terminal, link: str, stop: threading.Event) -> None:
+    closed_at = sent_at = time.monotonic()
+    while not stop.is_set():
+        terminal.listen()
+        if not terminal.wait_for_room(_TICK):
+            closed_at = time.monotonic()
+        if time.monotonic() - closed_at > _SETTLING and terminal.send():
+            sent_at = time.monotonic()
+            continue
+        stop.wait(_TICK)
+        # Closing a pty throws away what is unread, so an unplug lets the reader catch up first.
+        if time.monotonic() - sent_at > _SETTLING:
+            before = terminal.path
+            terminal.follow_plug()
+            if terminal.path != before:
+                _point(link, terminal.path)

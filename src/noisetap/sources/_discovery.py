@@ -1,0 +1,67 @@
+"""What is attached and what can be emulated, through entry points, so that no driver is imported.
+
+- `noisetap.devices`: under a scheme's name, a function that opens nothing and returns the target
+  and description of each attached device.
+- `noisetap.emulators`: a mapping from models to functions that take options and return a context
+  manager, which runs the emulator and gives its address.
+- `noisetap.udev`: a function that returns udev rules.
+"""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+
+from noisetap.errors import UsageError
+from noisetap.sources._address import parse_address
+from noisetap.sources._registry import suggest
+
+Emulator = Callable[[Mapping[str, object]], AbstractContextManager[str]]
+
+# Many machines have one built in. Only root may read it, and the kernel's generator draws on it.
+_BUILT_IN = "device:/dev/hwrng"
+
+
+@dataclass(frozen=True)
+class Attached:
+    address: str
+    description: str
+
+
+def attached() -> list[Attached]:
+    return [
+        Attached(f"{entry.name}:{target}" if target else entry.name, description)
+        for entry in entry_points(group="noisetap.devices")
+        for target, description in entry.load()()
+    ]
+
+
+def default_source() -> tuple[str, str]:
+    """The address to use when none is given, and the reason."""
+    devices = [device.address for device in attached() if device.address != _BUILT_IN]
+    if len(devices) > 1:
+        raise UsageError(f"more than one device is attached; name one of {', '.join(devices)}")
+    if devices:
+        return devices[0], f"using {devices[0]}, the one attached device"
+    return "os", "no attached device was found, so using the operating system's generator"
+
+
+def emulators() -> dict[str, Emulator]:
+    return {
+        model: emulator
+        for entry in entry_points(group="noisetap.emulators")
+        for model, emulator in entry.load().items()
+    }
+
+
+def emulate(text: str, **options: object) -> AbstractContextManager[str]:
+    """Run the emulator `MODEL[,key=value...]` for a block, and give its address."""
+    address = parse_address("sim:" + text.removeprefix("sim:"), ("sim",), options)
+    model, known = address.target or "", emulators()
+    if model not in known:
+        raise UsageError(f"there is no emulator {model[:40]!r}; {suggest(model, known)}")
+    return known[model](address.options)
+
+
+def udev_rules() -> str:
+    return "\n".join(entry.load()() for entry in entry_points(group="noisetap.udev"))
