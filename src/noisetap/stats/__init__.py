@@ -3,5 +3,8 @@
 from noisetap.stats._ent import ent
 from noisetap.stats._fips import fips
 from noisetap.stats._sp800_22 import sp800_22
+from noisetap.stats._sp800_90b._iid import iid
+from noisetap.stats._sp800_90b._non_iid import non_iid
+from noisetap.stats._sp800_90b._restart import restart
 
-__all__ = ["ent", "fips", "sp800_22"]
+__all__ = ["ent", "fips", "iid", "non_iid", "restart", "sp800_22"]
