@@ -19,7 +19,7 @@ class Mixed(Source):
 
     def __init__(self, sources: Sequence[Source]) -> None:
         self._sources = tuple(sources)
-        self._unused = [memoryview(b"")] * len(sources)
+        self._unused: list[bytes | memoryview] = [b""] * len(sources)
         self._compared = False
         for one, other in itertools.combinations([source.info for source in sources], 2):
             if one.predictable and one.source and one.source == other.source:

@@ -55,6 +55,8 @@ class Reconnecting(Stage):
             except SourceError as error:
                 cause = error
         self._tries = 0
-        message = f"gave up after {len(_PAUSES)} tries to reconnect: {cause}"
+        message = f"{glitch}; {len(_PAUSES)} tries to reconnect did not help"
+        if cause is not glitch:
+            message += f" ({cause})"
         self.note("failure", message)
         raise GlitchError(message) from cause
