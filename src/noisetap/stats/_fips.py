@@ -18,7 +18,7 @@ BLOCK_BYTES = 2500
 FAILURE_RATES = {
     "monobit": 1.04e-4,
     "poker": 1.2e-4,
-    "runs": 4.0e-4,
+    "runs": 3.5e-4,
     "long_run": 2.98e-4,
     "continuous_run": 1.46e-7,
 }

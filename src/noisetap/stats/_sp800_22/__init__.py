@@ -13,11 +13,10 @@ import numpy as np
 from noisetap.errors import UsageError
 from noisetap.stats._check import Check
 from noisetap.stats._sp800_22._second_level import Row, Summary
-from noisetap.stats._sp800_22._sequence import Bits
+from noisetap.stats._sp800_22._sequence import SEQUENCE_BITS, Bits
 from noisetap.stats._sp800_22._tests import ROWS, TESTS, run_tests
 from noisetap.stats._tally import Battery, Data, Tally, byte_view
 
-SEQUENCE_BITS = 1_000_000
 SHORTEST, LONGEST = 104, 100_000_000
 
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from noisetap.stats._check import CAUTION, Check, binomial_tail, chi_square_tail, skipped
-from noisetap.stats._sp800_22._sequence import Floats, Integers
+from noisetap.stats._sp800_22._sequence import SEQUENCE_BITS, Floats, Integers
 from noisetap.stats._sp800_22._tests import ROWS, SPANS, Test
 
 # Sums of multiples of this are exact, and so do not depend on where the input was cut.
@@ -17,6 +17,7 @@ GREATEST_SURPRISE = 1000
 # A tenth of p-values should be above 0.9. The statistics are discrete, which moves that share, but
 # in sequences of this length not past this limit.
 TOO_EVEN_BITS, TOO_EVEN_SHARE = 100_000, 0.2
+EXCURSION_ROWS = np.array([test.needs_cycles for test in SPANS for _ in test.rows])
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Summary:
         p_values, tails, effects = np.nan_to_num(outcomes)
         # STS reads its p-values back from text, where an excursion's 0 means "does not apply".
         millionths = (p_values * 1e6 if corrected else np.rint(p_values * 1e6)).astype(np.int64)
-        listed = applied if corrected else applied & ~(_EXCURSION_ROWS & (millionths == 0))
+        listed = applied if corrected else applied & ~(EXCURSION_ROWS & (millionths == 0))
         bins = np.minimum(millionths // 100_000, 9)
         with np.errstate(divide="ignore"):
             surprise = np.minimum(-np.log(tails), GREATEST_SURPRISE) * applied
@@ -94,18 +95,23 @@ class Summary:
                 return skipped(name, needs)
             return Check(name, None, None, f"needs sequences of {needs:,} bytes", needs)
         if not self.applied[span.start]:
-            why = "needs a sequence whose running sum returns to zero 500 times, as 3 in 5 do"
-            return Check(name, None, None, f"{why} at 125,000 bytes", _more(self.sequences * n))
+            # No length is certain to do: 3 in 5 good sequences of the usual length qualify.
+            needs = (self.sequences * n // SEQUENCE_BITS + 1) * SEQUENCE_BITS // 8
+            why = f"needs {needs:,} bytes or more, for a sequence that returns to zero 500 times"
+            return Check(name, None, None, why, needs)
         views = [
             (*view, row) for row in range(span.start, span.stop) for view in self._views(row, n)
         ]
         p_value, effect, where, row = min(views, key=lambda view: view[0])
+        p_value = min(1.0, p_value * len(views))
+        if p_value > 0.01:  # Point at no sequence for what is only luck.
+            _, effect, where = self._views(row, n)[0]
         variant = ROWS[row].partition("/")[2]
         words = f"{variant}: " * bool(variant) + test.effect.format(effect) + where
-        return Check(name, 2 * float(self.surprise[row]), min(1.0, p_value * len(views)), words)
+        return Check(name, 2 * float(self.surprise[row]), p_value, words)
 
     def _views(self, row: int, n: int) -> list[tuple[float, float, str]]:
-        """A p-value, an effect and its place, for a fault throughout, in one spot, or of excess."""
+        """A p-value, effect and place for a fault throughout, one in a spot, and too good a fit."""
         count = int(self.applied[row])
         mean = float(self.effect[row]) / count
         # Fisher's method. CAUTION keeps small errors from adding up over many sequences.
@@ -113,20 +119,13 @@ class Summary:
         if self.sequences == 1:
             return [(fisher, mean, "")]
         surprise, index, effect = self.worst[row].tolist()
+        spot = f", in the sequence at byte {index * n / 8:,.0f}"
         views = [
-            (fisher, mean, ", in the mean sequence"),
-            (count * math.exp(-CAUTION * surprise), effect, f", in sequence {index:,.0f}"),
+            (fisher, mean, ", on average"),
+            (count * math.exp(-CAUTION * surprise), effect, spot),
         ]
         if n >= TOO_EVEN_BITS:
             high = int(self.histogram[row, -1])
             where = f"; {high:,} of {count:,} sequences fit better than 9 in 10 should"
             views.append((binomial_tail(high, count, TOO_EVEN_SHARE), mean, where))
         return views
-
-
-def _more(bits: int) -> int:
-    """The bytes that make one more whole sequence of the usual length."""
-    return (bits // 1_000_000 + 1) * 125_000
-
-
-_EXCURSION_ROWS = np.array([test.needs_cycles for test in SPANS for _ in test.rows])

@@ -10,6 +10,8 @@ from scipy import fft
 
 from noisetap._native import sp800_22 as kernel
 
+SEQUENCE_BITS = 1_000_000
+
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
@@ -61,8 +63,10 @@ class Bits:
         for start in range(0, signs.shape[1], 64):
             strip = np.s_[:, start : start + 64]
             spectrum[strip] = fft.rfft(signs[strip].astype(np.float64), axis=0)
-        spectrum *= twiddles
-        below = np.abs(fft.fft(spectrum, overwrite_x=True)) < limit
+        below = np.empty(spectrum.shape, bool)
+        for start in range(0, len(spectrum), 16):
+            rows = np.s_[start : start + 16]
+            below[rows] = np.abs(fft.fft(spectrum[rows] * twiddles[rows], overwrite_x=True)) < limit
         # The inner rows stand in for their missing mirror images; the outer two are their own.
         mirrored = below[[0, -1], below.shape[1] // 2 :]
         return int(np.count_nonzero(below) - np.count_nonzero(mirrored))

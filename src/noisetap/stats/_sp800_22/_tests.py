@@ -76,7 +76,8 @@ def longest_run(bits: Bits, corrected: bool) -> Outcome:
 
 
 def rank(bits: Bits, corrected: bool) -> Outcome:
-    return _fit(_classes(integers(kernel.ranks(bits.data)), 30, 3), tables.RANK, corrected)
+    counts = integers(kernel.ranks(bits.data))
+    return _fit(_classes(counts, 30, 3), tables.RANK, corrected, telling=0)
 
 
 def dft(bits: Bits, corrected: bool) -> Outcome:
@@ -123,7 +124,7 @@ def approximate_entropy(bits: Bits, corrected: bool) -> Outcome:
     return Outcome(
         chi_square_tail(statistic, 1024),
         chi_square_tail(statistic / williams, 1024),
-        1 - statistic / (2 * bits.n * math.log(2)),
+        (1024 - statistic) / (2 * bits.n * math.log(2)),
     )
 
 
@@ -149,7 +150,7 @@ def serial(bits: Bits, corrected: bool) -> Outcome:
 
 def linear_complexity(bits: Bits, corrected: bool) -> Outcome:
     counts = integers(kernel.linear_complexities(bits.data))
-    return _fit(_classes(counts, 247, 7), tables.LINEAR_COMPLEXITY, corrected)
+    return _fit(_classes(counts, 247, 7), tables.LINEAR_COMPLEXITY, corrected, telling=0)
 
 
 def _tail(statistic: Floats, df: ArrayLike) -> Floats:
@@ -161,16 +162,18 @@ def _classes(counts: Integers, first: int, classes: int) -> Integers:
     return np.add.reduceat(counts, [0, *range(first + 1, first + classes)])
 
 
-def _fit(counts: Integers, chances: tables.Chances, corrected: bool) -> Outcome:
-    """Pearson's test. Its tail is too thin where a class is rare, and the G-test's is not."""
+def _fit(counts: Integers, chances: tables.Chances, corrected: bool, telling: int = -1) -> Outcome:
+    """Pearson's test. Its tail is too thin where a class is rare, and the G-test's is not.
+
+    The effect is the count of the class `telling`, relative to its expectation.
+    """
     total, df = counts.sum(axis=-1, keepdims=True), counts.shape[-1] - 1
     exact = total * chances.exact
     expected = exact if corrected else total * chances.sts
     pearson = (np.square(counts - expected) / expected).sum(axis=-1)
     williams = 1 + ((1 / exact).sum(axis=-1) - 1 / total[..., 0]) / (6 * df)
     deviance = 2 * special.kl_div(counts, exact).sum(axis=-1) / williams
-    misplaced = np.abs(counts - exact).sum(axis=-1) / (2 * total[..., 0])
-    return Outcome(_tail(pearson, df), _tail(deviance, df), misplaced)
+    return Outcome(_tail(pearson, df), _tail(deviance, df), (counts / exact)[..., telling])
 
 
 @dataclass(frozen=True)
@@ -195,16 +198,16 @@ class Test:
         return bits.n >= self.least_bits and (not self.needs_cycles or bits.walk.cycles >= 500)
 
 
-def _misplaced(things: str) -> str:
-    return f"{{:.2%}} of the {things} would have to change class for a perfect fit"
+def _how_common(things: str) -> str:
+    return things + " occur {:.3f} times as often as they should"
 
 
 def _states(farthest: int) -> tuple[str, ...]:
     return tuple(f"{state:+}" for state in tables.states(farthest))
 
 
-# The least lengths are NIST's, but where STS is in common use below those or NIST gives none.
-# There they keep about five counts in a cell.
+# NIST recommends 2^19 bits for the serial test, and 10^6 for the overlapping template, excursions
+# and linear complexity. STS runs them on less, and so do we while their tails stay accurate.
 TESTS = (
     Test(frequency, 100, "{:.6f} of the bits are ones (ideal 0.5)"),
     Test(block_frequency, 128, "the ones in 128 bits have {:.4f} times the ideal variance"),
@@ -215,8 +218,8 @@ TESTS = (
         ("forward", "backward"),
     ),
     Test(runs, 100, "{:.6f} of neighbouring bits differ (ideal 0.5)"),
-    Test(longest_run, 128, _misplaced("blocks")),
-    Test(rank, 38_912, _misplaced("matrices")),
+    Test(longest_run, 128, _how_common("the longest runs of ones")),
+    Test(rank, 38_912, _how_common("matrices of rank 30 or less")),
     Test(dft, 1000, "{:.3%} of the spectrum is above the threshold (ideal 5%)"),
     Test(
         non_overlapping_template,
@@ -224,10 +227,16 @@ TESTS = (
         "the pattern occurs {:.4f} times as often as it should",
         tuple(f"{template:09b}" for template in tables.TEMPLATES),
     ),
-    Test(overlapping_template, 71 * 1032, _misplaced("blocks")),
+    Test(overlapping_template, 71 * 1032, _how_common("clusters of nine ones")),
     Test(universal, 387_840, "the log distance between equal words is off by {:+.5f} bits"),
-    Test(approximate_entropy, 1 << 16, "a bit has {:.5f} bits of entropy, given the ten before"),
-    Test(random_excursions, 100_000, _misplaced("cycles"), _states(4), needs_cycles=True),
+    Test(approximate_entropy, 1 << 16, "entropy, given ten bits, is off by {:+.5f} bits a bit"),
+    Test(
+        random_excursions,
+        100_000,
+        _how_common("cycles with five or more visits"),
+        _states(4),
+        needs_cycles=True,
+    ),
     Test(
         random_excursions_variant,
         100_000,
@@ -236,7 +245,7 @@ TESTS = (
         needs_cycles=True,
     ),
     Test(serial, 1 << 18, "16-bit patterns have {:.4f} times the ideal variance", ("p1", "p2")),
-    Test(linear_complexity, 200 * 500, _misplaced("blocks")),
+    Test(linear_complexity, 200 * 500, _how_common("blocks of low complexity")),
 )
 
 ROWS = tuple(row for test in TESTS for row in test.rows)
