@@ -1,0 +1,165 @@
+"""Each battery's part in a report: its checks, its figures and a line about them."""
+
+import math
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noisetap import stats
+from noisetap.stats import _standard
+from noisetap.stats._check import Check, binomial_tail, skipped
+from noisetap.stats._counts import Counts
+from noisetap.stats._ent import EntResult
+from noisetap.stats._fips import FipsResult
+from noisetap.stats._repeats import Repeats
+from noisetap.stats._sp800_22 import Sp80022Result
+
+# SP 800-90B holds its input in memory, and asks for a million samples.
+MOST_SAMPLES = 2_000_000
+_STANDARD_SAMPLES = 1_000_000
+_LEAST_SAMPLES = 6_012
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    bytes_used: int
+    needs: int
+    """The bytes that it takes for a pass to mean something."""
+    summary: str
+    checks: tuple[Check, ...]
+    figures: Mapping[str, Any] = field(default_factory=dict)
+    """What the battery adds to the JSON report."""
+    doubt: str | None = None
+    """A rejection by the standard's own rule, whose error rate is above any usual alpha."""
+
+
+def standard(counts: Counts, repeats: Repeats) -> Outcome:
+    checks = tuple(_standard.checks(counts, repeats))
+    summary = checks[0].effect
+    return Outcome("standard", counts.size, _standard.ENOUGH, summary, checks)
+
+
+def ent(result: EntResult) -> Outcome:
+    summary = f"Shannon entropy {result.bytes.entropy or 0:.6f} bits a byte"
+    figures = {"ent": result.to_dict()}
+    return Outcome("ent", result.bytes_used, _standard.ENOUGH, summary, result.checks, figures)
+
+
+def fips(result: FipsResult) -> Outcome:
+    summary = f"{result.failures:,} of {result.failures + result.successes:,} blocks fail"
+    needs = max(check.needs or 0 for check in result.checks)
+    figures = {"fips": result.to_dict()}
+    return Outcome("fips", result.bytes_used, needs, summary, result.checks, figures)
+
+
+def sp800_22(result: Sp80022Result, sequence_bits: int) -> Outcome:
+    count = result.sequence_count
+    summary = f"{count:,} sequence{'s' * (count != 1)} of {result.n:,} bits"
+    figures = {"sts": result.to_dict()}
+    return Outcome(
+        "sp800-22", result.bytes_used, sequence_bits // 8, summary, result.checks, figures
+    )
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The input of SP 800-90B."""
+
+    values: NDArray[np.uint8]
+    bits: int
+
+    @classmethod
+    def unpack(cls, packed: bytes, bits: int) -> "Samples":
+        data = np.frombuffer(packed, np.uint8)[: MOST_SAMPLES * bits // 8]
+        if bits == 8:
+            return cls(data, bits)
+        rows = np.unpackbits(data, count=8 * data.size // bits * bits).reshape(-1, bits)
+        return cls(np.packbits(rows, axis=1).ravel() >> (8 - bits), bits)
+
+    def in_bytes(self, count: int) -> int:
+        return math.ceil(count * self.bits / 8)
+
+    def outcome(
+        self, name: str, summary: str, checks: list[Check], key: str, figures: dict[str, Any]
+    ) -> Outcome:
+        if self.values.size < _STANDARD_SAMPLES:
+            summary += f" (from {self.values.size:,} samples; NIST asks for a million)"
+        used, needs = self.in_bytes(self.values.size), self.in_bytes(_LEAST_SAMPLES)
+        return Outcome(name, used, needs, summary, tuple(checks), {key: figures})
+
+
+def non_iid(samples: Samples, entropy: float, executor: Executor | None) -> Outcome:
+    """The estimates are not tests. What is tested is the claim of `entropy` bits a byte."""
+    result = stats.non_iid(samples.values, samples.bits, executor=executor)
+    claim = entropy * samples.bits / 8
+    size, most = samples.values.size, int(np.bincount(samples.values, minlength=1).max())
+    guesses = {"most_common_value": (most, size, 2**samples.bits)}
+    for name, details in result.details.get("literal", {}).items():
+        if details and "C" in details:
+            guesses[name] = (int(details["C"]), int(details["N"]), 1)
+    checks = []
+    for name in ("most_common_value", "multi_mcw", "lag", "multi_mmc", "lz78y"):
+        right, tries, candidates = guesses.get(name, (0, 0, 1))
+        if not tries:
+            checks.append(skipped(f"sp800-90b/{name}", samples.in_bytes(_LEAST_SAMPLES)))
+            continue
+        p_value = min(1.0, candidates * binomial_tail(right, tries, 2**-claim))
+        effect = f"guesses {right / tries:.3%}; the claim allows {2**-claim:.3%}"
+        checks.append(Check(f"sp800-90b/{name}", right / tries, p_value, effect))
+    return samples.outcome(
+        "sp800-90b", _estimate(result.assessed, samples), checks, "non_iid", result.to_dict()
+    )
+
+
+def iid(samples: Samples, executor: Executor | None) -> Outcome:
+    result = stats.iid(samples.values, samples.bits, executor=executor)
+    checks = []
+    for test in ("chi_square_independence", "chi_square_goodness_of_fit", "lrs", "permutation"):
+        name = f"sp800-90b-iid/{test}"
+        p_values = [p for key, p in result.p_values.items() if key.startswith(test)]
+        reasons = [why for key, why in result.not_run.items() if key.startswith(test)]
+        if p_values:
+            p_value = min(1.0, (len(p_values) + len(reasons)) * min(p_values))
+            checks.append(Check(name, None, p_value, "tests independence, not uniformity"))
+        else:
+            checks.append(Check(name, None, None, reasons[0]))
+    summary = _estimate(result.assessed, samples) if result.passed else "not IID, so no estimate"
+    outcome = samples.outcome("sp800-90b-iid", summary, checks, "iid", result.to_dict())
+    if result.passed is not False:
+        return outcome
+    return replace(
+        outcome,
+        doubt="NIST's IID tests reject this data, as they do up to 2 % of ideal data.",
+    )
+
+
+def restart(samples: Samples, initial: float, executor: Executor | None) -> Outcome:
+    result = stats.restart(samples.values, initial, samples.bits, executor=executor)
+    lines_and_values = 2000 * 2**samples.bits
+    p_value = min(1.0, lines_and_values * binomial_tail(result.x_max, 1000, 2**-initial))
+    effect = f"one value {result.x_max} times in a line; cutoff {result.x_cutoff}"
+    checks = [Check("restart/sanity", result.x_max, p_value, effect)]
+    if result.h_r is not None and result.h_c is not None:
+        # This rule has no p-value, but the estimators come nowhere near halving a true figure.
+        least = min(result.h_r, result.h_c)
+        effect = f"rows {result.h_r:.4g}, columns {result.h_c:.4g}, claim {initial:g}"
+        checks.append(Check("restart/estimates", least, float(least >= initial / 2), effect))
+    summary = _estimate(result.assessed, samples) if result.passed else "failed, so no estimate"
+    outcome = samples.outcome("restart", summary, checks, "restart", result.to_dict())
+    if result.passed:
+        return outcome
+    return replace(
+        outcome,
+        doubt="NIST's restart test rejects this data, as it does up to 1 % of good data.",
+    )
+
+
+def _estimate(assessed: float | None, samples: Samples) -> str:
+    if assessed is None:
+        return "no estimate"
+    return f"min-entropy {assessed:.4f} of {samples.bits} bit{'s' * (samples.bits > 1)}"

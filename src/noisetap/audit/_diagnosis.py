@@ -1,0 +1,64 @@
+"""From counts to findings: root causes first, and nothing that they account for."""
+
+from noisetap.audit import _gross, _subtle
+from noisetap.audit._finding import Finding
+from noisetap.stats._counts import Counts
+from noisetap.stats._repeats import Repeats
+
+# A fault is named beside another only on this evidence, so that chance adds none.
+SURE = 1e-7
+
+
+def diagnose(counts: Counts, repeats: Repeats, fixed_bits: int, weakest: float) -> list[Finding]:
+    """All that is sure or, failing that, the best supported finding down to the level `weakest`."""
+    level = SURE
+    findings = _findings(counts, repeats, fixed_bits, level)
+    while not findings and level < weakest:
+        level = min(10 * level, weakest)
+        findings = _findings(counts, repeats, fixed_bits, level)[:1]
+    return findings
+
+
+def _findings(counts: Counts, repeats: Repeats, fixed_bits: int, level: float) -> list[Finding]:
+    if wrong_format := _gross.wrong_format(counts, level):
+        return [wrong_format]
+
+    findings = []
+    # The share of the bits that the faults so far have spoilt, and so the effect they can have.
+    explained = 0.0
+    stuck = _gross.stuck_positions(counts, level)
+    if constant := _gross.constant(counts, level):
+        findings.append(constant)
+        explained += counts.run.length / counts.size
+    if repeated := _gross.repeated(counts, repeats, len(stuck), level):
+        findings.append(repeated)
+        explained += 1.5 * repeats.size / counts.size
+    if explained > 0.5:
+        return findings
+    if stuck:
+        findings.append(_gross.stuck_bits(counts, stuck, fixed_bits))
+        explained += sum(counts.settled[stuck] < counts.size) / 8
+    if not findings and (
+        whole := _subtle.lattice(counts, level) or _subtle.too_even(counts, level)
+    ):
+        return [whole]
+    if drift := _subtle.drift(counts, explained, level):
+        findings.append(drift[1])
+        explained += 2 * drift[0] ** 2
+    if not stuck and (lost := _gross.lost_values(counts, level)):
+        findings.insert(0 if drift else len(findings), _gross.missing_values(lost))
+        explained += 2 * len(lost) / 256
+
+    # Whether the faults so far are too slight to move a chi-square statistic.
+    negligible = explained**2 * counts.size < 0.1
+    dependence = _subtle.correlation(counts, explained, level)
+    if not dependence and negligible and (dependence := _subtle.uneven(counts, level)):
+        explained += dependence[0]
+    free = [bit for bit in range(8) if bit not in stuck]
+    curable = not findings and not dependence
+    bias = None if drift else _subtle.bias(counts, free, explained, level, curable)
+    by_size = sorted(filter(None, [dependence, bias]), key=lambda sized: -sized[0])
+    findings += [finding for _, finding in by_size]
+    if not dependence and negligible and (dependent := _subtle.dependent_bytes(counts, level)):
+        findings.append(dependent)
+    return findings

@@ -1,0 +1,176 @@
+"""Opens the source, runs the batteries and reaches the verdict."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING, Any
+
+from noisetap import pipeline
+from noisetap._source import Info
+from noisetap._units import parse_size
+from noisetap.audit import _batteries
+from noisetap.audit._batteries import MOST_SAMPLES, Outcome, Samples
+from noisetap.audit._report import Report, judge
+from noisetap.audit._scan import Job, Scan, scan
+from noisetap.errors import EndOfStream, UsageError
+from noisetap.sources._address import parse_address
+from noisetap.sources._registry import schemes, suggest
+from noisetap.stats._chi_square import check_alpha
+from noisetap.stats._ent import ENT
+from noisetap.stats._fips import FIPS
+from noisetap.stats._sp800_22 import SEQUENCE_BITS, Sp80022
+from noisetap.stats._tally import Battery
+from noisetap.stream import Stream, _whole_number
+
+if TYPE_CHECKING:
+    from _typeshed import StrPath
+
+_ALL = ("standard", "ent", "fips", "sp800-22", "sp800-90b")
+_BATTERIES = (*_ALL, "sp800-90b-iid")
+_DEFAULT_SIZE = 1_000_000
+# One request's worth from ANU, whose quota is scarce.
+_DEFAULT_REMOTE_SIZE = 10_000
+_RESTART_SAMPLES = 1_000_000
+
+
+def run(
+    source: StrPath | Stream,
+    size: int | str | None = None,
+    *,
+    battery: str | Iterable[str] = "standard",
+    alpha: float = 0.001,
+    executor: Executor | None = None,
+    sequence_bits: int = SEQUENCE_BITS,
+    corrected: bool = False,
+    restart: float | None = None,
+    progress: Callable[[int, int | None], object] | None = None,
+    **options: Any,
+) -> Report:
+    """Test a source's bytes, and say what is wrong with them.
+
+    Args:
+        source: An address or path, opened without health tests or debiasing unless it asks for
+            them; or an open stream, which is read from its position and left open.
+        size: How many bytes. By default all of a file, 1 MB of a device or generator, and 10 kB
+            of a remote service.
+        battery: One or several of `standard`, `ent`, `fips`, `sp800-22`, `sp800-90b`,
+            `sp800-90b-iid` and `all`, which is all but the IID track.
+        alpha: The most that good data may be failed, over all the tests together.
+        executor: Where to compute. By default, threads on all cores.
+        sequence_bits: The length of each SP 800-22 sequence.
+        corrected: Whether SP 800-22's figures use corrected constants instead of STS's.
+        restart: The initial estimate H_I, to run SP 800-90B's restart test too.
+        progress: Called with the bytes read so far, and their total if it is known.
+        **options: Arguments of `noisetap.open`, such as `debias`, `record` or `sample_bits`.
+    """
+    names = _battery_names(battery)
+    check_alpha(alpha)
+    if size is not None:
+        size = parse_size(size) if isinstance(size, str) else _whole_number("size", size, least=0)
+    if restart is not None and not 0 < restart <= 8:
+        raise UsageError(f"restart is an entropy in bits a sample, from 0 to 8, not {restart}")
+    streaming: dict[str, Battery[Any, Any]] = {
+        "ent": ENT,
+        "fips": FIPS,
+        "sp800-22": Sp80022(sequence_bits, corrected),
+    }
+    job = Job("standard" in names, {name: streaming[name] for name in names if name in streaming})
+
+    with _opened(source, options) as stream:
+        start = stream.position
+        size, total = _extent(stream, size)
+
+        def advance(count: int) -> None:
+            if progress is not None:
+                progress(stream.position - start, total)
+
+        advance(0)
+        found = scan(stream, size, job, MOST_SAMPLES, executor, advance)
+        info = stream.info
+
+    samples = Samples.unpack(found.head, _sample_bits(info))
+    outcomes = [_outcome(name, found, samples, info, sequence_bits, executor) for name in names]
+    if restart is not None:
+        if found.size != samples.in_bytes(_RESTART_SAMPLES):
+            raise UsageError(
+                f"the restart test takes 1000 restarts of 1000 samples, and {info.source} gave "
+                f"{8 * found.size // samples.bits:,} samples; capture it to that plan"
+            )
+        outcomes.append(_batteries.restart(samples, restart, executor))
+    return judge(found, outcomes, info, float(alpha))
+
+
+def _battery_names(battery: str | Iterable[str]) -> list[str]:
+    asked = (
+        list(battery)
+        if isinstance(battery, Iterable) and not isinstance(battery, str)
+        else [battery]
+    )
+    for name in asked or [""]:
+        if name not in (*_BATTERIES, "all"):
+            remedy = suggest(str(name), (*_BATTERIES, "all"))
+            raise UsageError(f"there is no battery {name!r}; {remedy}")
+    return [name for name in _BATTERIES if name in asked or ("all" in asked and name in _ALL)]
+
+
+def _opened(source: StrPath | Stream, options: dict[str, Any]) -> AbstractContextManager[Stream]:
+    options = {name: value for name, value in options.items() if value is not None}
+    if isinstance(source, Stream):
+        if options:
+            raise UsageError(f"this stream is open already; give {min(options)} to noisetap.open")
+        return nullcontext(source)
+    in_address = parse_address(source, schemes(), {}).options
+    raw = {"debias": "none", "health": False}
+    defaults: dict[str, Any] = {name: raw[name] for name in raw if name not in in_address}
+    return pipeline.open(source, **(defaults | options))
+
+
+def _extent(stream: Stream, size: int | None) -> tuple[int | None, int | None]:
+    """How many bytes to ask for, and how many are expected."""
+    info, length = stream.info, stream.size
+    left = None if length is None else length - stream.position
+    if size is not None:
+        if left is not None and size > left:
+            raise EndOfStream(
+                f"{info.source} has {left:,} bytes to audit, and {size:,} are needed; ask for "
+                "less, or use a longer source"
+            )
+        return size, size
+    # A server that replays a recording is still a service, with an unknown end and maybe a quota.
+    if info.origin == "remote" or re.match(r"(sim:)?anu(-legacy)?(,|$)|qrng:", info.source):
+        return _DEFAULT_REMOTE_SIZE, _DEFAULT_REMOTE_SIZE
+    if left is not None or info.origin == "recorded":
+        return None, left
+    return _DEFAULT_SIZE, _DEFAULT_SIZE
+
+
+def _sample_bits(info: Info) -> int:
+    """The width of the samples that a file's bytes were packed from."""
+    width = re.search(r",sample_bits=([1-8])(,|$)", info.source)
+    return int(width[1]) if width and not info.yields else 8
+
+
+def _outcome(
+    name: str,
+    found: Scan,
+    samples: Samples,
+    info: Info,
+    sequence_bits: int,
+    executor: Executor | None,
+) -> Outcome:
+    match name:
+        case "standard":
+            return _batteries.standard(found.tallies[name], found.repeats)
+        case "ent":
+            return _batteries.ent(found.tallies[name].result())
+        case "fips":
+            return _batteries.fips(found.tallies[name].result())
+        case "sp800-22":
+            return _batteries.sp800_22(found.tallies[name].result(), sequence_bits)
+        case "sp800-90b":
+            return _batteries.non_iid(samples, 8.0 if info.yields else info.entropy, executor)
+        case _:
+            return _batteries.iid(samples, executor)

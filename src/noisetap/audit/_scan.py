@@ -1,0 +1,152 @@
+"""One pass over a stream, with the counting spread over workers.
+
+The pieces are cut at fixed offsets and added up in order, so no result depends on who counted.
+"""
+
+import hashlib
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xxhash
+
+from noisetap._cursor import Cursor
+from noisetap._source import Source
+from noisetap._window import Window
+from noisetap.errors import InputError
+from noisetap.stats import _repeats
+from noisetap.stats._counts import Counts
+from noisetap.stats._tally import Battery
+from noisetap.stream import Stream
+
+# Whole pairs, triples, words and SP 800-22 sequences.
+PIECE = 3_000_000
+# Each piece comes with the bytes before it, so that lags, runs and repeats cross the cuts.
+LEAD = 1 << 16
+_REFERENCES_IN_FLIGHT = 32
+
+
+@dataclass
+class Scan:
+    size: int = 0
+    sha256: str = ""
+    head: bytes = b""
+    tallies: dict[str, Any] = field(default_factory=dict)
+    repeats: _repeats.Repeats = field(default_factory=_repeats.Repeats)
+
+
+@dataclass(frozen=True)
+class _Reference:
+    """Where a worker finds a piece, and how it knows that it found the same one."""
+
+    source: Source
+    size: int
+    digest: int
+
+    def read(self) -> bytes:
+        with closing(Cursor(self.source.rewound())) as cursor:
+            data = cursor.take_some(self.size, least=self.size)
+        if xxhash.xxh3_64_intdigest(data) != self.digest:
+            raise InputError(
+                f"a worker read other bytes from {self.source.info.source}; keep the file "
+                "unchanged during the audit, and at the same path on every machine"
+            )
+        return data
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to count in each piece."""
+
+    standard: bool
+    batteries: Mapping[str, Battery[Any, Any]]
+
+    def __call__(
+        self, piece: bytes | _Reference, start: int
+    ) -> tuple[dict[str, Any], _repeats.Anchors | None]:
+        data = np.frombuffer(piece.read() if isinstance(piece, _Reference) else piece, np.uint8)
+        lead = min(start, LEAD)
+        tallies: dict[str, Any] = {
+            name: battery.tally(data[lead:], start) for name, battery in self.batteries.items()
+        }
+        if not self.standard:
+            return tallies, None
+        tallies["standard"] = Counts.of(data, lead, start)
+        return tallies, _repeats.search(data, lead, start)
+
+
+def scan(
+    stream: Stream,
+    size: int | None,
+    job: Job,
+    head_size: int,
+    executor: Executor | None,
+    advance: Callable[[int], object],
+) -> Scan:
+    """Read `size` bytes, or all. They are hashed here, which no worker can do for us."""
+    found, digest, memory = Scan(), hashlib.sha256(), _repeats.Memory()
+    origin, shared = stream.position, _shared_source(stream) if executor else None
+    pending: deque[Future[tuple[dict[str, Any], _repeats.Anchors | None]]] = deque()
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    most_pending = max(cores, _REFERENCES_IN_FLIGHT if shared else 0)
+
+    def collect() -> None:
+        tallies, anchors = pending.popleft().result()
+        for name, tally in tallies.items():
+            found.tallies[name] = found.tallies[name] + tally if name in found.tallies else tally
+        if anchors is not None:
+            memory.add(anchors)
+
+    with ExitStack() as stack:
+        executor = executor or stack.enter_context(ThreadPoolExecutor(cores))
+        stack.callback(lambda: [future.cancel() for future in pending])
+        for data in _pieces(stream.chunks(limit=size), advance):
+            start, lead = found.size, min(found.size, LEAD)
+            piece: bytes | _Reference = data
+            if shared is not None:
+                first = origin + start - lead
+                window = Window(shared, first, first + len(data))
+                piece = _Reference(window, len(data), xxhash.xxh3_64_intdigest(data))
+            pending.append(executor.submit(job, piece, start))
+            digest.update(memoryview(data)[lead:])
+            found.head += data[lead : lead + head_size - len(found.head)]
+            found.size += len(data) - lead
+            while len(pending) > most_pending or (pending and pending[0].done()):
+                collect()
+        while pending:
+            collect()
+    found.sha256, found.repeats = digest.hexdigest(), memory.repeats()
+    return found
+
+
+def _pieces(chunks: Iterable[bytes], advance: Callable[[int], object]) -> Iterator[bytes]:
+    """At least one piece, and each but the first after its lead."""
+    parts: list[bytes | memoryview] = []
+    room, given = PIECE, False
+    for chunk in chunks:
+        advance(len(chunk))
+        rest = memoryview(chunk)
+        while len(rest) >= room:
+            piece = b"".join([*parts, rest[:room]])
+            parts, rest, room, given = [piece[-LEAD:]], rest[room:], PIECE, True
+            yield piece
+        parts.append(rest)
+        room -= len(rest)
+    if room < PIECE or not given:
+        yield b"".join(parts)
+
+
+def _shared_source(stream: Stream) -> Source | None:
+    """The stream's source, if a worker can open it and go straight to any byte."""
+    source = stream._cursor.source
+    if not source.repeatable or source.info.source.startswith("<bytes>"):
+        return None
+    with closing(source.rewound()) as probe:
+        return source.rewound() if probe.skip(LEAD) else None

@@ -1,0 +1,138 @@
+"""Pearson's chi-square test, and the serial test that is built on it."""
+
+import itertools
+import math
+import numbers
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from noisetap.errors import UsageError
+
+LEAST_EXPECTED = 5
+_MOST_CELLS = 1 << 24
+_BATCH = 1 << 18
+
+
+@dataclass(frozen=True)
+class ChiSquareResult:
+    statistic: float
+    df: int
+    p_value: float
+    """The textbook upper tail: small when the counts are too uneven."""
+    two_sided_p_value: float | None
+    """Small when they are too uneven or too even, and conservative. None on too little data."""
+    count: int
+    """How many observations were counted."""
+    needed: int
+    """How many it takes for every cell to expect five."""
+
+    def verdict(
+        self, alpha: float = 0.001
+    ) -> Literal["pass", "uneven", "too-even", "inconclusive"]:
+        """Good data is called `uneven` or `too-even` with a chance of at most `alpha`."""
+        check_alpha(alpha)
+        if self.two_sided_p_value is None:
+            return "inconclusive"
+        if self.two_sided_p_value > alpha:
+            return "pass"
+        return "uneven" if self.p_value < 0.5 else "too-even"
+
+
+def check_alpha(alpha: float) -> None:
+    if not (isinstance(alpha, numbers.Real) and 0 < float(alpha) < 1):
+        raise UsageError(f"alpha must lie between 0 and 1, such as 0.001, not {alpha!r}")
+
+
+def chi_square(counts: ArrayLike, probabilities: ArrayLike | None = None) -> ChiSquareResult:
+    """Test the counts of some cells against their probabilities, which are equal by default."""
+    observed = _floats("counts", counts)
+    whole = np.isfinite(observed) & (observed >= 0) & (observed == np.floor(observed))
+    if observed.size < 2 or not whole.all():
+        raise UsageError("counts must be two or more whole numbers, none of them negative")
+    shares = np.array([1 / observed.size])
+    if probabilities is not None:
+        shares = _floats("probabilities", probabilities)
+        if shares.size != observed.size:
+            raise UsageError(
+                f"{observed.size} counts need as many probabilities, not {shares.size}"
+            )
+        if not ((shares > 1e-300).all() and abs(shares.sum() - 1) <= 1e-6):
+            raise UsageError("probabilities must all be above 0, and add up to 1")
+    count, df, rarest = int(observed.sum()), observed.size - 1, float(shares.min())
+    needed = math.ceil(round(LEAST_EXPECTED / rarest, 6))
+    expected = count * shares
+    statistic = float(((observed - expected) ** 2 / expected).sum()) if count else 0.0
+    two_sided = _two_sided(statistic, df, count, rarest) if count >= needed else None
+    p_value = float(special.chdtrc(df, statistic))
+    return ChiSquareResult(statistic, df, p_value, two_sided, count, needed)
+
+
+def _two_sided(statistic: float, df: int, count: int, rarest: float) -> float:
+    """The chi-square law is too thin in both tails where cells expect little; this is not."""
+    expected = count * rarest
+    # The statistic moves in steps, so each tail is taken from a step further in.
+    lower = special.chdtr(df, statistic + 2 / expected)
+    reached = max(0.0, math.sqrt(statistic) - 1 / math.sqrt(2 * expected * df)) ** 2
+    # Far out, the likeliest way to a large statistic is one overfull cell, which gets its own term.
+    edges = np.unique(np.floor(expected + math.sqrt(expected) * np.linspace(4, 60, 561)))
+    edges = edges[edges <= count]
+    chances = -np.diff(special.betainc(edges, count - edges + 1, rarest), append=0.0)
+    fullest = np.append(edges[1:] - 1, count)[: edges.size]
+    rest = np.maximum(0, reached - (fullest - expected) ** 2 / (expected * (1 - rarest)))
+    upper = special.chdtrc(df, reached) + (df + 1) * (chances * special.chdtrc(df, rest)).sum()
+    return min(1.0, 2 * float(min(lower, upper)))
+
+
+def serial(
+    uniforms: ArrayLike | Iterable[ArrayLike], cells: int, dimension: int = 2
+) -> ChiSquareResult:
+    """Test whether disjoint tuples of uniforms fill a grid evenly.
+
+    Args:
+        uniforms: Numbers from 0 to 1: an array, or an iterable of numbers or of arrays, which is
+            read once in bounded memory. An incomplete last tuple is left out.
+        cells: How many cells the grid has along each axis.
+        dimension: How many uniforms make a tuple.
+    """
+    for name, value, least in (("cells", cells, 2), ("dimension", dimension, 1)):
+        if not (isinstance(value, numbers.Integral) and value >= least):
+            raise UsageError(f"{name} must be an integer of at least {least}, not {value!r}")
+    if dimension * math.log2(cells) > math.log2(_MOST_CELLS):
+        raise UsageError(f"cells ** dimension must be at most {_MOST_CELLS:,}; use fewer cells")
+    counts = np.zeros(int(cells) ** int(dimension), np.int64)
+    left = np.empty(0, np.int64)
+    for batch in _batches(uniforms):
+        if not ((batch >= 0) & (batch <= 1)).all():
+            raise UsageError("uniforms must lie between 0 and 1; divide integers by their range")
+        digits = np.concatenate([left, np.minimum((batch * cells).astype(np.int64), cells - 1)])
+        tuples, left = np.split(digits, [digits.size - digits.size % dimension])
+        np.add.at(counts, tuples.reshape(-1, dimension) @ int(cells) ** np.arange(dimension), 1)
+    return chi_square(counts)
+
+
+def _batches(uniforms: ArrayLike | Iterable[ArrayLike]) -> Iterator[NDArray[np.float64]]:
+    if isinstance(uniforms, np.ndarray):
+        for start in range(0, uniforms.size, _BATCH):
+            yield _floats("uniforms", uniforms.flat[start : start + _BATCH])
+        return
+    if not isinstance(uniforms, Iterable) or isinstance(uniforms, str | bytes):
+        raise UsageError("uniforms must be an array, or an iterable of numbers or of arrays")
+    for is_number, items in itertools.groupby(uniforms, lambda item: np.isscalar(item)):
+        if is_number:
+            while batch := list(itertools.islice(items, _BATCH)):
+                yield _floats("uniforms", batch)
+        else:
+            for item in items:
+                yield from _batches(_floats("uniforms", item))
+
+
+def _floats(name: str, values: object) -> NDArray[np.float64]:
+    try:
+        return np.asarray(values, np.float64).ravel()
+    except (TypeError, ValueError):
+        raise UsageError(f"{name} must be a list or array of numbers") from None
