@@ -10,6 +10,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "kernel_path" in item.fixturenames:
+            item.add_marker("kernel")
+
+
 @pytest.fixture(autouse=True)
 def no_real_keys(monkeypatch):
     for name in ("ANU_API_KEY", "QRANDOM_API_KEY", "NOISETAP_TOKEN"):

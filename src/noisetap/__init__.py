@@ -20,6 +20,7 @@ from noisetap.stream import Stream
 if TYPE_CHECKING:
     from noisetap import audit as audit
     from noisetap import generators as generators
+    from noisetap import recording as recording
     from noisetap import simulate as simulate
     from noisetap import stats as stats
 
@@ -42,7 +43,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> ModuleType:
-    # These load NumPy or SciPy, which drawing a seed should not wait for.
-    if name in ("audit", "generators", "simulate", "stats"):
+    # These load SQLite, NumPy or SciPy, which drawing a seed should not wait for.
+    if name in ("audit", "generators", "recording", "simulate", "stats"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,10 +1,11 @@
 """The one position that a stream and its adapters share, through close, pickle and fork."""
 
 import atexit
+import itertools
 import os
 import threading
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -48,6 +49,7 @@ class Cursor:
         self._refusal: str | None = None
         self._reopen = reopen
         self._parent = parent
+        self._root: Cursor | None = parent and (parent._root or parent)
         self._key = key
         self._children: weakref.WeakSet[Cursor] | None = None
         _open_cursors.add(self)
@@ -109,7 +111,7 @@ class Cursor:
         self._buffer_start, self.buffer, self.offset = self._buffer_start + self.offset, unread, 0
 
     def _describe_end(self, count: int) -> str:
-        root = self._parent or self
+        root = self._root or self
         name = root.source.info.source or root.source.info.description
         if root.lanes.is_part:
             name = f"this part of {name}"
@@ -118,6 +120,8 @@ class Cursor:
         remedy = "ask for less, or use a longer source"
         if root.lanes.width is not None:
             remedy += f" or fewer lanes (each substream has 1/{root.lanes.count} of the bytes)"
+        elif root.source.info.versions and not root.lanes.is_part:
+            remedy = "ask for less, or extend the recording by opening its source with cache="
         return (
             f"{name} ends after {self._buffer_start + len(self.buffer):,} bytes, and "
             f"{self._buffer_start + count:,} are needed; {remedy}"
@@ -128,14 +132,14 @@ class Cursor:
             raise UsageError(self._refusal)
 
     def substream(self, key: Key) -> "Cursor":
-        root = self._parent or self
+        root = self._root or self
         with root.lock:
             self.check_usable()
             key = self._key + key
-            child = Cursor(root._derive(key), parent=root, key=key)
-            if root._children is None:
-                root._children = weakref.WeakSet()
-            root._children.add(child)
+            child = Cursor(root._derive(key), parent=self, key=key)
+            if self._children is None:
+                self._children = weakref.WeakSet()
+            self._children.add(child)
             return child
 
     def _derive(self, key: Key) -> Source:
@@ -154,7 +158,7 @@ class Cursor:
         start = self.lanes.claim(key) * self.lanes.width
         return Window(self.source.rewound(), start, start + self.lanes.width)
 
-    def parts(self, count: int) -> "list[Cursor]":
+    def parts(self, count: int) -> "Iterator[Cursor]":
         with self.lock:
             self.check_usable()
             length = self.length()
@@ -164,14 +168,11 @@ class Cursor:
                     f"{self.source.info.description} has none; record it first, or use substream()"
                 )
             start = self.position
-            cuts = [start + (length - start) * index // count for index in range(count + 1)]
-            return [
-                Cursor(
-                    Window(self.source.rewound(), cuts[index], cuts[index + 1]),
-                    lanes=Lanes(self.lanes.count, is_part=True),
-                )
-                for index in range(count)
-            ]
+        cuts = (start + (length - start) * index // count for index in range(count + 1))
+        return (
+            Cursor(Window(self.source.rewound(), *cut), lanes=Lanes(self.lanes.count, is_part=True))
+            for cut in itertools.pairwise(cuts)
+        )
 
     def _resume(self, position: int) -> None:
         """Carry on at `position` with a reader of our own."""
@@ -179,10 +180,17 @@ class Cursor:
         self._reader = Window(self.source.rewound(), position, self.lanes.width)
 
     def close(self, *, interrupted: bool = False) -> None:
+        self._shut(interrupted)
+        failure, self.unreported = self.unreported, None
+        if failure is not None:
+            raise NoisetapError(
+                f"a draw met this failure and may have used filler values; discard its results: "
+                f"{failure}"
+            ) from failure
+
+    def _shut(self, interrupted: bool = False) -> None:
         for child in list(self._children or ()):
-            self.unreported = self.unreported or child.unreported
-            child.unreported = None
-            child.close()
+            child._abandon()
         with self.lock:
             if self._refusal is None:
                 self._refusal = "this stream is closed; open it again"
@@ -192,16 +200,15 @@ class Cursor:
                 if self._reader is not self.source:
                     self._reader.close()
                 self.source.close()
-            failure, self.unreported = self.unreported, None
-        if failure is not None:
-            raise NoisetapError(
-                f"a draw met this failure and may have used filler values; discard its results: "
-                f"{failure}"
-            ) from failure
 
-    def __del__(self) -> None:
+    def _abandon(self) -> None:
+        """Close with nobody to raise to, leaving any unreported failure to the parent."""
         with suppress(NoisetapError):
-            self.close()
+            self._shut()
+        if self._parent is not None and self.unreported is not None:
+            self._parent.unreported, self.unreported = self.unreported, None
+
+    __del__ = _abandon
 
     def __reduce__(self) -> tuple[Any, ...]:
         self.check_usable()
@@ -210,8 +217,8 @@ class Cursor:
                 "a live or recording stream cannot be pickled or copied, as both copies would "
                 "deliver the same bytes; record it, then open the recording and send that"
             )
-        if self._parent is not None:
-            return _restore_substream, (self._parent, self._key, self.position)
+        if self._root is not None:
+            return _restore_substream, (self._root, self._key, self.position)
         return _restore, (self.source.rewound(), self.lanes.copied(), self.position)
 
     def _adopt_in_child(self) -> None:
@@ -255,8 +262,7 @@ def _after_fork() -> None:
 @atexit.register
 def _close_all() -> None:
     for cursor in list(_open_cursors):
-        with suppress(NoisetapError):
-            cursor.close()
+        cursor._abandon()
 
 
 os.register_at_fork(after_in_child=_after_fork)

@@ -53,6 +53,10 @@ class Info:
     yields: Mapping[str, float] = field(default_factory=dict)
     """Bits out for each bit in so far, by debiasing stage."""
     events: tuple[Event, ...] = ()
+    cut_short: str | None = None
+    """Why a recording ended early, if it did."""
+    versions: Mapping[str, str] = field(default_factory=dict)
+    """The software that a recording was made with."""
 
     @property
     def predictable(self) -> bool:

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
     from numpy.typing import NDArray
 
+__all__ = ["Stream"]
+
 _MOST_SEED_BITS = 65_536
 _CHUNK_SIZE = 1 << 20
 
@@ -80,10 +82,7 @@ class Stream:
 
     def seed(self, bits: int = 256) -> int:
         """An integer below `2**bits`: the leading bits of the next whole bytes, big-endian."""
-        bits = _whole_number("bits", bits, least=1)
-        if bits > _MOST_SEED_BITS:
-            raise UsageError(f"bits must be at most {_MOST_SEED_BITS:,}; read bytes for more")
-        return int.from_bytes(self._cursor.take((bits + 7) // 8)) >> (-bits % 8)
+        return int.from_bytes(self._cursor.take(seed_bytes(bits))) >> (-int(bits) % 8)
 
     @overload
     def uniform(self, size: None = None) -> float: ...
@@ -103,25 +102,26 @@ class Stream:
         sides = size if isinstance(size, tuple | list) else (size,)
         shape = [_whole_number("size", side, least=0) for side in sides]
         words = np.frombuffer(self._cursor.take(8 * math.prod(shape)), "<u8")
-        return ((words >> 11 | 1) * 2.0**-53).reshape(shape)
+        uniforms: NDArray[np.float64] = (words >> 11 | 1) * 2.0**-53
+        return uniforms.reshape(shape)
 
     def numpy(self) -> np.random.Generator:
         """A NumPy generator that draws from this stream, and raises when it ends or fails.
 
         A generator that has raised stays spent; call this again to carry on after a timeout.
         """
-        from noisetap.adapters import numpy_generator
+        from noisetap.adapters._numpy import generator
 
         with self._cursor.lock:
-            self._numpy = numpy_generator(self._cursor, self._numpy)
+            self._numpy = generator(self._cursor, self._numpy)
             return self._numpy
 
     def stdlib(self) -> random.Random:
         """A `random.Random` whose every method draws from this stream."""
-        from noisetap.adapters import stdlib_random
+        from noisetap.adapters._stdlib import StreamRandom
 
         with self._cursor.lock:
-            self._stdlib = self._stdlib or stdlib_random(self._cursor)
+            self._stdlib = self._stdlib or StreamRandom(self._cursor)
             return self._stdlib
 
     def substream(self, *key: int | str) -> Stream:
@@ -145,8 +145,6 @@ class Stream:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if error is not None:
-            self._cursor.unreported = None
         self._cursor.close(interrupted=isinstance(error, KeyboardInterrupt))
 
     def __copy__(self) -> Stream:
@@ -161,6 +159,13 @@ class Stream:
         info = self.info
         origin = f"{info.origin}, predictable" if info.predictable else info.origin
         return f"<noisetap.Stream {info.source!r} ({origin}) at byte {self.position}>"
+
+
+def seed_bytes(bits: int) -> int:
+    """How many bytes a seed takes, if its width is within the limit."""
+    if _whole_number("bits", bits, least=1) > _MOST_SEED_BITS:
+        raise UsageError(f"bits must be at most {_MOST_SEED_BITS:,}; read bytes for more")
+    return (int(bits) + 7) // 8
 
 
 def _whole_number(name: str, value: SupportsIndex, *, least: int) -> int:

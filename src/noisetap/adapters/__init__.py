@@ -1,0 +1,1 @@
+"""A stream's bytes behind the interfaces of NumPy and of the `random` module."""
