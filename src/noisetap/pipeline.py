@@ -148,14 +148,15 @@ def _take_lanes(address: Address) -> tuple[Lanes, Address]:
 
 
 def _bind_path(path: str, options: Mapping[str, object]) -> Callable[[], Source]:
-    from noisetap import recording
+    from noisetap.recording._format import is_recording
+    from noisetap.recording._replay import replay
     from noisetap.sources._files import open_file
 
     def open_path() -> Source:
         if path != "-" and not os.path.lexists(path):
             raise _missing(path)
-        if path != "-" and "format" not in options and recording.is_recording(path):
-            return bind("a recording", recording.replay, path, options)()
+        if path != "-" and "format" not in options and is_recording(path):
+            return bind("a recording", replay, path, options)()
         return bind("a file", open_file, path, options)()
 
     return open_path
@@ -197,10 +198,10 @@ def _assemble(
     if record is not None and cache is not None:
         raise UsageError("record and cache cannot be combined; a cache is a recording already")
 
-    from noisetap import recording
+    from noisetap.recording import _recorder
 
     if record is not None:
-        return Stream(Cursor(recording.record(open_all, os.fspath(record))))
+        return Stream(Cursor(_recorder.record(open_all, os.fspath(record))))
     assert cache is not None
     address = " xor ".join(str(each.address) for each in plans)
-    return Stream(Cursor(recording.cache(open_all, os.fspath(cache), address, plan.debias)))
+    return Stream(Cursor(_recorder.cache(open_all, os.fspath(cache), address, plan.debias)))

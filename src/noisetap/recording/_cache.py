@@ -1,0 +1,52 @@
+"""What may extend a cache, and from which of its bytes on."""
+
+import warnings
+from collections.abc import Sequence
+
+from noisetap._source import Info, Source
+from noisetap.errors import RecordingError, UsageError
+from noisetap.recording._format import MAIN_TRACK
+from noisetap.recording._provenance import Run
+from noisetap.recording._reader import Reader
+
+
+def check_request(name: str, runs: list[Run], address: str, debias: str) -> None:
+    """What can be told without opening the source."""
+    held = _debiasers(runs[0]["stages"]) or ["none"]
+    if debias not in ("auto", *held) and "xor" not in held:
+        raise UsageError(
+            f"the cache {name} was made with debias={held[0]}, not {debias}; use another file"
+        )
+    if all(run["source"] != address for run in runs):
+        warnings.warn(
+            f"the cache {name} holds bytes of {runs[0]['source']}, which are replayed before any "
+            f"of {address}; use another file to keep them apart",
+            stacklevel=6,
+        )
+
+
+def check_source(cache: Reader, info: Info) -> None:
+    first = cache.runs()[0]
+    held = ", ".join([first["origin"], *_debiasers(first["stages"])])
+    offered = ", ".join([info.origin, *_debiasers(info.stages)])
+    if held != offered:
+        raise RecordingError(
+            f"the cache {cache.name} holds bytes of {first['source']} ({held}), and is not "
+            f"extended with those of {info.source} ({offered}); use another file"
+        )
+
+
+def used_before(cache: Reader, source: Source) -> int:
+    """How far earlier runs got in a source that gives the same bytes each time it is opened."""
+    info, runs = source.info, cache.runs()
+    restarts = source.repeatable or info.origin == "emulated"
+    if not restarts or all(run["source"] != info.source for run in runs):
+        return 0
+    if source.keyed or not cache.count_substreams():
+        main = cache.track(MAIN_TRACK)
+        return main.size if main else 0
+    return cache.total_size() + sum(int(run["dropped"]) for run in runs)
+
+
+def _debiasers(stages: Sequence[str]) -> list[str]:
+    return [stage for stage in stages if stage != "health"]

@@ -1,0 +1,89 @@
+"""Creating and locking a recording's file, so that a kill at any moment leaves it readable."""
+
+import fcntl
+import os
+import sqlite3
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+
+from noisetap.errors import RecordingError
+from noisetap.recording._format import log_of
+from noisetap.recording._reader import connect
+
+
+def refuse_existing(path: str) -> None:
+    if os.path.lexists(path):
+        raise RecordingError(
+            f"{path} exists, and a recording is never overwritten; choose another name, remove "
+            "it, or extend it with cache="
+        )
+    if os.path.exists(log_of(path)):
+        raise RecordingError(
+            f"{path}-wal holds the last bytes of a recording that was cut short; choose another "
+            "name, or remove it and its -shm file"
+        )
+
+
+def create(path: str, fill: Callable[[sqlite3.Connection], None]) -> None:
+    """Makes the file under another name, so that `path` never names half of one."""
+    refuse_existing(path)
+    handle, draft = tempfile.mkstemp(prefix=".noisetap-", dir=os.path.dirname(path) or ".")
+    os.close(handle)
+    try:
+        with closing(connect(draft, "mode=rw")) as connection:
+            connection.execute("PRAGMA journal_mode = MEMORY")
+            fill(connection)
+        try:
+            os.link(draft, path)
+        except OSError:
+            # FAT and some network file systems have no hard links.
+            refuse_existing(path)
+            os.rename(draft, path)
+    finally:
+        with suppress(FileNotFoundError):
+            os.unlink(draft)
+
+
+class WriteAccess:
+    """A connection that logs ahead, and the lock that makes it the only writer.
+
+    The lock is on the log, as closing a second descriptor of the database would drop SQLite's own.
+    """
+
+    def __init__(self, path: str) -> None:
+        self._path = path
+        with ExitStack() as stack:
+            locked = os.path.exists(log_of(path))
+            if locked:
+                self._lock_log(stack)
+            self.connection = stack.enter_context(closing(connect(path, "mode=rw")))
+            if self.connection.execute("PRAGMA journal_mode").fetchone() != ("wal",):
+                # A journal file left by a kill could not be rolled back by a replay.
+                self.connection.execute("PRAGMA journal_mode = MEMORY")
+                self.connection.execute("PRAGMA journal_mode = WAL")
+            self.connection.execute("PRAGMA synchronous = NORMAL")
+            self.connection.execute("SELECT count(*) FROM runs").fetchall()
+            if not locked or not os.fstat(self._log).st_nlink:
+                self._lock_log(stack)
+            self._held = stack.pop_all()
+
+    def _lock_log(self, stack: ExitStack) -> None:
+        self._log = os.open(log_of(self._path), os.O_RDWR)
+        stack.callback(os.close, self._log)
+        try:
+            fcntl.flock(self._log, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise RecordingError(
+                f"{self._path} is being written by another stream; wait for that to close, or "
+                "use another file"
+            ) from None
+        # A forked child shares the descriptor, so closing ours would not be enough.
+        stack.callback(fcntl.flock, self._log, fcntl.LOCK_UN)
+
+    def release(self) -> None:
+        """Folds the log into the file. The log stays, and is still read, if that cannot be done."""
+        with self._held, suppress(sqlite3.Error):
+            self.connection.execute("PRAGMA busy_timeout = 1000")
+            self.connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            self.connection.execute("PRAGMA journal_mode = MEMORY")

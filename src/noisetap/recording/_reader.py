@@ -1,0 +1,153 @@
+"""Checked reads of a recording's tables."""
+
+import json
+import os
+import sqlite3
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from noisetap.errors import RecordingError
+from noisetap.recording import _format
+from noisetap.recording._format import MAIN_TRACK, checksum, damaged, translated
+from noisetap.recording._provenance import Run
+
+_LOCK_WAIT = 10.0
+
+
+class Track(NamedTuple):
+    id: int
+    key: str
+    size: int
+    sha256: str | None
+
+
+def connect(path: str, parameters: str) -> sqlite3.Connection:
+    uri = f"{Path(path).absolute().as_uri()}?{parameters}"
+    return sqlite3.connect(
+        uri, uri=True, timeout=_LOCK_WAIT, isolation_level=None, check_same_thread=False
+    )
+
+
+class Reader:
+    """Nothing leaves it that has not matched its checksum. Threads may share it."""
+
+    def __init__(self, connection: sqlite3.Connection, name: str) -> None:
+        self.name = name
+        self.lacks_log = False
+        self._connection = connection
+        self._lock = threading.RLock()
+        connection.text_factory = lambda text: text.decode(errors="replace")
+
+    @staticmethod
+    def open(path: str, name: str | None = None) -> "Reader":
+        """Opens a file without writing to it or beside it."""
+        name = name or path
+        log = _format.log_of(path)
+        with translated(name, "read"):
+            has_log = os.path.exists(log)
+            lacks_log = not has_log and _format.read_header(path)[18:20] == b"\2\2"
+            if lacks_log:
+                connection = connect(path, "immutable=1")
+            elif has_log and not os.path.exists(log.removesuffix("wal") + "shm"):
+                # Only in exclusive mode does SQLite index a log in memory, not in a new file.
+                connection = connect(path, "mode=ro&vfs=unix-none")
+                connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+            else:
+                connection = connect(path, "mode=ro&readonly_shm=1" if has_log else "mode=ro")
+        reader = Reader(connection, name)
+        reader.lacks_log = lacks_log
+        try:
+            # Without this SQLite refuses the whole of a truncated file, intact part and all.
+            reader.query("PRAGMA writable_schema = ON")
+            reader.check_format()
+            reader.query("PRAGMA cache_size = 64")
+        except BaseException:
+            reader.close()
+            raise
+        return reader
+
+    def check_format(self) -> None:
+        if self.query("PRAGMA application_id") != [(int.from_bytes(_format.APPLICATION_ID),)]:
+            raise _format.foreign(self.name)
+        [(version,)] = self.query("PRAGMA user_version")
+        if version > _format.VERSION:
+            raise RecordingError(
+                f"{self.name} has the newer format version {version}, and this noisetap reads up "
+                f"to {_format.VERSION}; upgrade noisetap"
+            )
+        if version < 1:
+            raise damaged(self.name, f"format version {version}")
+
+    def query(self, statement: str, *values: object) -> list[Any]:
+        with self._lock, translated(self.name, "read"):
+            return self._connection.execute(statement, values).fetchall()
+
+    def runs(self) -> list[Run]:
+        rows = self.query("SELECT id, provenance, checksum FROM runs ORDER BY id")
+        if not rows or any(
+            row != (number, row[1], checksum(number, row[1])) for number, row in enumerate(rows, 1)
+        ):
+            raise damaged(self.name, "its provenance fails its checksum")
+        runs = [json.loads(text) for _, text, _ in rows]
+        if self.lacks_log and runs[-1]["ended"] is None:
+            log = os.path.basename(self.name) + "-wal"
+            runs[-1]["cut_short"] += f"; its last bytes may be in {log}, which is not beside it"
+        return runs
+
+    def count_substreams(self) -> int:
+        return int(self.query("SELECT count(*) FROM tracks")[0][0]) - 1
+
+    def track(self, key: str) -> Track | None:
+        rows = self.query("SELECT id, size, sha256, checksum FROM tracks WHERE key = ?", key)
+        if not rows and key != MAIN_TRACK:
+            return None
+        if not rows or rows[0][3] != checksum(key, *rows[0][1:3]):
+            raise damaged(self.name, f"the entry of track {key} fails its checksum")
+        return Track(rows[0][0], key, *rows[0][1:3])
+
+    def keys(self, condition: str = "1") -> Iterator[str]:
+        """The tracks' keys, a page at a time so that memory stays flat."""
+        statement = f"SELECT id, key FROM tracks WHERE id > ? AND {condition} ORDER BY id LIMIT 512"
+        last = 0
+        while (rows := self.query(statement, last)) and rows[-1][0] > last:
+            yield from (str(key) for _, key in rows)
+            last = rows[-1][0]
+
+    def total_size(self) -> int:
+        return int(self.query("SELECT total(size) FROM tracks")[0][0])
+
+    def chunk_at(self, track: Track, offset: int) -> tuple[int, bytes]:
+        """The start and data of the chunk that holds the byte at `offset`."""
+        rows = self.query(
+            "SELECT start, checksum, data FROM chunks WHERE track = ? AND start <= ? "
+            "ORDER BY start DESC LIMIT 1",
+            track.id,
+            offset,
+        )
+        start, stored, data = rows[0] if rows else (0, None, None)
+        if (
+            not isinstance(data, bytes)
+            or stored != checksum(track.key, start, data=data)
+            or not start <= offset < start + len(data)
+        ):
+            where = "" if track.key == MAIN_TRACK else f" of substream {track.key}"
+            raise damaged(self.name, f"byte {offset:,}{where} is in no chunk with a good checksum")
+        return start, data
+
+    def read(self, track: Track, offset: int) -> bytes:
+        """From `offset` to the end of its chunk; empty at the end of the track."""
+        if offset >= track.size:
+            return b""
+        start, data = self.chunk_at(track, offset)
+        return data[offset - start : track.size - start]
+
+    def read_rest(self, track: Track, offset: int) -> Iterator[bytes]:
+        while data := self.read(track, offset):
+            offset += len(data)
+            yield data
+
+    def close(self) -> None:
+        with self._lock:
+            self._connection.close()

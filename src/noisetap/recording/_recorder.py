@@ -1,0 +1,234 @@
+"""`record=` and `cache=`: sources whose bytes are stored before they are delivered."""
+
+import os
+import threading
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+
+from noisetap._source import Info, Key, Source, key_text
+from noisetap._window import Window
+from noisetap.errors import NoisetapError, RecordingError
+from noisetap.recording import _cache
+from noisetap.recording._files import refuse_existing
+from noisetap.recording._provenance import replay_info
+from noisetap.recording._reader import Reader
+from noisetap.recording._replay import checked_runs
+from noisetap.recording._writer import IN_MEMORY, Writer
+
+# Saves a commit on each of a track's first scalar draws, and costs a metered source little.
+_LEAST_DEALT = 56
+
+
+class _Supply:
+    """A source's bytes from `start` on, dealt out in smaller pieces than it gives them."""
+
+    def __init__(self, source: Source, start: int) -> None:
+        self.source = Window(source, start)
+        self.position = start
+        self._held = memoryview(b"")
+
+    def deal(self, size: int, writer: Writer, key: Key) -> bytes:
+        """Up to `size` bytes, once they are stored. None is lost if storing fails."""
+        held = self._held or memoryview(self.source.fetch(size))
+        data, self._held = bytes(held[:size]), held[size:]
+        try:
+            if data:
+                writer.append(key, data)
+        except RecordingError:
+            self._held = held
+            raise
+        self.position += len(data)
+        return data
+
+    @property
+    def spare(self) -> bytes:
+        return bytes(self._held)
+
+
+class _Recorder:
+    """What a stream and its substreams share: the file, and the source that extends it."""
+
+    def __init__(self, path: str, open_source: Callable[[], Source], *, is_cache: bool) -> None:
+        self._name = path
+        self._path = os.path.abspath(path)
+        self._open_source = open_source
+        self._is_cache = is_cache
+        self._lock = threading.RLock()
+        self._source: Source | None = None
+        self._failure: str | None = None
+        self._cached: Info | None = None
+        self._has_substreams = False
+        self._readers: Counter[Key] = Counter()
+        self._settled: Counter[Key] = Counter()
+        self._delivered: dict[Key, int] = {}
+        self._store: Reader
+        self._supply: _Supply
+
+    def start_new(self) -> None:
+        if self._name != IN_MEMORY:
+            refuse_existing(self._name)
+        with ExitStack() as on_failure:
+            source = self._open_source()
+            on_failure.callback(source.close)
+            self._store = Writer.create(self._name, source.info)
+            on_failure.pop_all()
+        self._source, self._supply = source, _Supply(source, 0)
+
+    def start_from_file(self, address: str, debias: str) -> None:
+        with ExitStack() as on_failure:
+            self._store = Reader.open(self._name)
+            on_failure.callback(self._store.close)
+            runs = checked_runs(self._store)
+            _cache.check_request(self._name, runs, address, debias)
+            self._cached = replace(replay_info(runs), source=self._name)
+            on_failure.pop_all()
+
+    @property
+    def info(self) -> Info:
+        # A cache that held bytes at the start is predictable, whatever extends it.
+        if self._cached is not None:
+            return self._cached
+        assert self._source is not None
+        return self._source.info
+
+    def open_track(self, key: Key) -> None:
+        with self._lock:
+            self._readers[key] += 1
+            if key and not self._has_substreams and self._cached is None:
+                # Even an unread substream leaves a track, or a replay would be cut into lanes.
+                assert isinstance(self._store, Writer)
+                self._store.append(key, b"")
+                self._has_substreams = True
+
+    def fetch(self, reader: "_TrackSource", size: int) -> bytes:
+        with self._lock:
+            data = self._stored(reader)
+            if not data and self._source is None:
+                self._take_over()
+                data = self._stored(reader)
+            return data or self._extend(reader, max(size, _LEAST_DEALT))
+
+    def _stored(self, reader: "_TrackSource") -> bytes:
+        track = self._store.track(key_text(reader.key))
+        return self._store.read(track, reader.offset) if track else b""
+
+    def _take_over(self) -> None:
+        """Becomes the cache's writer and opens the source, now that the file does not suffice."""
+        if not isinstance(self._store, Writer):
+            identity = self._store.runs()[0]["id"]
+            self._store.close()
+            try:
+                self._store = Writer.reopen(self._path, self._name)
+            except RecordingError:
+                self._store = Reader.open(self._path, self._name)
+                raise
+            if self._store.runs()[0]["id"] != identity:
+                self._store.close()
+                raise RecordingError(f"{self._name} was replaced while in use; open it again")
+        with ExitStack() as on_failure:
+            source = self._open_source()
+            on_failure.callback(source.close)
+            _cache.check_source(self._store, source.info)
+            start = _cache.used_before(self._store, source)
+            self._store.begin_run(source.info)
+            on_failure.pop_all()
+        self._source, self._supply = source, _Supply(source, start)
+
+    def _extend(self, reader: "_TrackSource", size: int) -> bytes:
+        assert self._source is not None
+        assert isinstance(self._store, Writer)
+        supply = self._supply
+        if reader.key and self._source.keyed:
+            if reader.supply is None or reader.supply.position != reader.offset:
+                reader.supply = _Supply(self._source.derive(reader.key), reader.offset)
+            supply = reader.supply
+        try:
+            data = supply.deal(size, self._store, reader.key)
+        except NoisetapError as error:
+            self._failure = str(error)
+            raise
+        finally:
+            with suppress(RecordingError):
+                self._store.note(self._source.info)
+        self._failure = None
+        return data
+
+    def settle(self, key: Key, delivered: int, *, interrupted: bool) -> None:
+        # The garbage collector may call this at any point, so it takes no lock.
+        self._delivered[key] = max(delivered, self._delivered.get(key, 0))
+        self._settled[key] += 1
+        if interrupted:
+            self._failure = self._failure or "it was interrupted"
+
+    def close(self) -> None:
+        with self._lock, ExitStack() as stack:
+            source, store = self._source, self._store
+            if source is None or not isinstance(store, Writer):
+                store.close()
+                return
+            stack.callback(source.close)
+            if self._failure is not None:
+                # The caller has had the error that matters, and the file says it was cut short.
+                stack.enter_context(suppress(RecordingError))
+            stack.callback(store.close, self._failure)
+            store.note(source.info)
+            if self._is_cache:
+                if not source.repeatable and (spare := self._supply.spare):
+                    store.append((), spare)
+                return
+            for key, delivered in self._delivered.items():
+                if self._settled[key] == self._readers[key]:
+                    store.trim(key, delivered)
+
+
+class _TrackSource(Source):
+    """One reader of one track."""
+
+    def __init__(self, recorder: _Recorder, key: Key) -> None:
+        self._recorder = recorder
+        self.key = key
+        self.offset = 0
+        self.supply: _Supply | None = None
+        recorder.open_track(key)
+
+    @property
+    def info(self) -> Info:
+        return self._recorder.info
+
+    def fetch(self, size: int) -> bytes:
+        data = self._recorder.fetch(self, size)
+        self.offset += len(data)
+        return data
+
+    @property
+    def keyed(self) -> bool:
+        return True
+
+    def derive(self, key: Key) -> Source:
+        return _TrackSource(self._recorder, key)
+
+    def settle(self, unread: int, *, interrupted: bool) -> None:
+        self._recorder.settle(
+            self.key, self.offset - unread, interrupted=interrupted and not self.key
+        )
+
+    def close(self) -> None:
+        if not self.key:
+            self._recorder.close()
+
+
+def record(open_source: Callable[[], Source], path: str) -> Source:
+    recorder = _Recorder(path, open_source, is_cache=False)
+    recorder.start_new()
+    return _TrackSource(recorder, ())
+
+
+def cache(open_source: Callable[[], Source], path: str, address: str, debias: str) -> Source:
+    recorder = _Recorder(path, open_source, is_cache=True)
+    if path != IN_MEMORY and os.path.lexists(path):
+        recorder.start_from_file(address, debias)
+    else:
+        recorder.start_new()
+    return _TrackSource(recorder, ())

@@ -1,0 +1,111 @@
+"""A recording as a source."""
+
+import os
+from contextlib import closing
+from dataclasses import dataclass
+
+from noisetap._source import Info, Key, Source, key_text
+from noisetap.errors import RecordingError
+from noisetap.recording._format import damaged
+from noisetap.recording._provenance import Run, replay_info
+from noisetap.recording._reader import Reader, Track
+
+
+@dataclass(frozen=True)
+class _Reference:
+    """All that a worker needs to find the same recording."""
+
+    path: str
+    name: str
+    identity: str
+    info: Info
+    has_substreams: bool
+
+    def open(self) -> Reader:
+        reader = Reader.open(self.path, self.name)
+        try:
+            if reader.runs()[0]["id"] != self.identity:
+                raise RecordingError(
+                    f"{self.name} is no longer the recording that was opened; open it again"
+                )
+        except BaseException:
+            reader.close()
+            raise
+        return reader
+
+
+class Replay(Source):
+    """One track. Its substreams share its connection, which is opened on first use."""
+
+    def __init__(
+        self, reference: _Reference, key: Key, track: Track | None, parent: "Replay | None" = None
+    ) -> None:
+        self._reference = reference
+        self._key = key
+        self._track = track
+        self._parent = parent
+        self._reader: Reader | None = None
+        self._offset = 0
+
+    def _opened(self) -> Reader:
+        if self._parent is not None:
+            return self._parent._opened()
+        self._reader = self._reader or self._reference.open()
+        return self._reader
+
+    @property
+    def info(self) -> Info:
+        return self._reference.info
+
+    def fetch(self, size: int) -> bytes:
+        data = self._opened().read(self._track, self._offset) if self._track else b""
+        self._offset += len(data)
+        return data
+
+    def close(self) -> None:
+        if self._reader is not None:
+            self._reader.close()
+
+    @property
+    def repeatable(self) -> bool:
+        return True
+
+    def rewound(self) -> Source:
+        return Replay(self._reference, self._key, self._track)
+
+    def skip(self, count: int) -> int:
+        self._offset += count
+        return count
+
+    def length(self) -> int:
+        return self._track.size if self._track else 0
+
+    @property
+    def keyed(self) -> bool:
+        return self._reference.has_substreams
+
+    def derive(self, key: Key) -> Source:
+        if not self.keyed:
+            return super().derive(key)
+        return Replay(self._reference, key, self._opened().track(key_text(key)), self)
+
+
+def checked_runs(reader: Reader) -> list[Run]:
+    """The provenance, once it is known that no track has gone missing."""
+    runs = reader.runs()
+    if reader.count_substreams() < runs[-1]["substreams"]:
+        raise damaged(reader.name, "a substream's track is missing")
+    return runs
+
+
+def replay(path: str) -> Source:
+    with closing(Reader.open(path)) as reader:
+        runs = checked_runs(reader)
+        reference = _Reference(
+            os.path.abspath(path),
+            path,
+            runs[0]["id"],
+            replay_info(runs),
+            reader.count_substreams() > 0,
+        )
+        return Replay(reference, (), reader.track(key_text(())))

@@ -1,0 +1,202 @@
+"""Appending to a recording, and finishing it."""
+
+import hashlib
+import json
+import sqlite3
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+
+from noisetap._source import Event, Info, Key, key_text, now
+from noisetap.recording import _files
+from noisetap.recording._format import MAIN_TRACK, PAGE_SIZE, SCHEMA, checksum, translated
+from noisetap.recording._provenance import Run, new_run
+from noisetap.recording._reader import Reader, Track
+
+IN_MEMORY = ":memory:"
+
+# A chunk that fills its overflow pages and leaves 512 bytes in the b-tree wastes next to nothing.
+_PAGE_ROOM = PAGE_SIZE - 4
+_IN_TREE = 512
+_SMALLEST_SEALED = 16 * _PAGE_ROOM + _IN_TREE
+_LARGEST_SEALED = 64 * _PAGE_ROOM + _IN_TREE
+_MARKS_KEPT = 24
+_EVENTS_KEPT = 1000
+
+# An offset where a chunk starts, and the SHA-256 of the track up to there.
+_Mark = tuple[int, "hashlib._Hash"]
+
+
+class Writer(Reader):
+    """One run's access to a recording. What `append` has returned from survives `kill -9`.
+
+    Small appends are rows of their own until enough have gathered to be sealed as one chunk.
+    """
+
+    def __init__(self, connection: sqlite3.Connection, name: str, release: Callable[[], None]):
+        super().__init__(connection, name)
+        self._release = release
+        self._marks: dict[str, deque[_Mark]] = {}
+        self._noted: set[Event] = set()
+        self._run: Run | None = None
+        self._run_number = 1
+
+    @staticmethod
+    def create(path: str, info: Info) -> "Writer":
+        run = new_run(info)
+
+        def fill(connection: sqlite3.Connection) -> None:
+            connection.executescript("PRAGMA synchronous = OFF;" + SCHEMA)
+            connection.execute("PRAGMA synchronous = NORMAL")
+            draft = Writer(connection, path, connection.close)
+            draft._run = run
+            with draft._transaction():
+                draft._store_track(MAIN_TRACK, 0)
+                draft._store_run()
+
+        with translated(path, "create"):
+            if path == IN_MEMORY:
+                connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+                fill(connection)
+                writer = Writer(connection, path, connection.close)
+            else:
+                _files.create(path, fill)
+                writer = Writer.reopen(path)
+        writer._run, writer._noted = run, set(info.events)
+        return writer
+
+    @staticmethod
+    def reopen(path: str, name: str | None = None) -> "Writer":
+        """Takes an existing recording. It is extended only after `begin_run`."""
+        with translated(name or path, "write to"):
+            access = _files.WriteAccess(path)
+        return Writer(access.connection, name or path, access.release)
+
+    def begin_run(self, info: Info) -> None:
+        self._run_number = len(self.runs()) + 1
+        self._run, self._noted = new_run(info), set(info.events)
+        with self._transaction():
+            self._store_run()
+
+    def append(self, key: Key, data: bytes) -> None:
+        name = key_text(key)
+        with self._transaction():
+            track = self.track(name) or Track(self._store_track(name, 0), name, 0, None)
+            start, digest = self._last_mark(track)
+            marks = []
+            rest = memoryview(data)
+            if track.size + len(data) - start < _SMALLEST_SEALED:
+                start = track.size
+            else:
+                rest = memoryview(b"".join([*self._take_rest(track, start), data]))
+            while len(rest) >= _SMALLEST_SEALED:
+                size = min(len(rest) - (len(rest) - _IN_TREE) % _PAGE_ROOM, _LARGEST_SEALED)
+                self._store_chunk(track, start, rest[:size])
+                digest = digest.copy()
+                digest.update(rest[:size])
+                start, rest = start + size, rest[size:]
+                marks.append((start, digest))
+            self._store_chunk(track, start, rest)
+            self._store_track(name, track.size + len(data))
+        if marks:
+            self._marks.setdefault(name, deque(maxlen=_MARKS_KEPT)).extend(marks)
+
+    def note(self, info: Info) -> None:
+        """Keeps the provenance up to date. A new event is stored at once, the rest on closing."""
+        assert self._run is not None
+        self._run |= {"origin": info.origin, "yields": dict(info.yields)}
+        if fresh := [asdict(event) for event in info.events if event not in self._noted]:
+            self._noted = set(info.events)
+            self._run["events"] = (self._run["events"] + fresh)[-_EVENTS_KEPT:]
+            with self._transaction():
+                self._store_run()
+
+    def trim(self, key: Key, size: int) -> None:
+        """Drops what was read ahead and never delivered."""
+        assert self._run is not None
+        track = self.track(key_text(key))
+        if track is None or size >= track.size:
+            return
+        with self._transaction():
+            start, data = self.chunk_at(track, size)
+            self._delete_from(track, start)
+            self._store_chunk(track, start, memoryview(data)[: size - start])
+            self._store_track(track.key, size)
+        marks = self._marks.get(track.key)
+        while marks and marks[-1][0] > size:
+            marks.pop()
+        self._run["dropped"] += track.size - size
+
+    def close(self, cut_short: str | None = None) -> None:
+        """Finishes the run, and leaves one file."""
+        try:
+            if self._run is not None:
+                self._run |= {"ended": now(), "cut_short": cut_short}
+                with self._transaction():
+                    for key in self.keys("sha256 IS NULL"):
+                        self._finish_track(key)
+                    self._store_run()
+                with translated(self.name, "write to"):
+                    self._connection.executescript("PRAGMA incremental_vacuum")
+        finally:
+            self._run = None
+            self._release()
+
+    def _finish_track(self, key: str) -> None:
+        track = self.track(key)
+        assert track is not None
+        start, digest = self._last_mark(track)
+        rest = b"".join(self._take_rest(track, start))
+        self._store_chunk(track, start, memoryview(rest))
+        digest = digest.copy()
+        digest.update(rest)
+        self._store_track(key, track.size, digest.hexdigest())
+
+    def _last_mark(self, track: Track) -> _Mark:
+        marks = self._marks.get(track.key)
+        start, digest = marks[-1] if marks else (0, hashlib.sha256())
+        if track.size - start >= _SMALLEST_SEALED:
+            # An earlier run wrote these chunks, or a trim went back past the marks.
+            digest = digest.copy()
+            while track.size - start >= _SMALLEST_SEALED:
+                data = self.read(track, start)
+                digest.update(data)
+                start += len(data)
+            self._marks[track.key] = deque([(start, digest)], maxlen=_MARKS_KEPT)
+        return start, digest
+
+    def _take_rest(self, track: Track, start: int) -> list[bytes]:
+        pieces = list(self.read_rest(track, start))
+        self._delete_from(track, start)
+        return pieces
+
+    def _delete_from(self, track: Track, start: int) -> None:
+        statement = "DELETE FROM chunks WHERE track = ? AND start >= ?"
+        self._connection.execute(statement, (track.id, start))
+
+    def _store_chunk(self, track: Track, start: int, data: memoryview) -> None:
+        if data:
+            row = (track.id, start, checksum(track.key, start, data=data), data)
+            self._connection.execute("INSERT INTO chunks VALUES (?, ?, ?, ?)", row)
+
+    def _store_track(self, key: str, size: int, sha256: str | None = None) -> int:
+        """Returns the track's id if it is new."""
+        added = self._connection.execute(
+            "INSERT INTO tracks (key, size, sha256, checksum) VALUES (:key, :size, :sha256, :sum) "
+            "ON CONFLICT (key) DO UPDATE SET size = :size, sha256 = :sha256, checksum = :sum",
+            {"key": key, "size": size, "sha256": sha256, "sum": checksum(key, size, sha256)},
+        )
+        return added.lastrowid or 0
+
+    def _store_run(self) -> None:
+        assert self._run is not None
+        text = json.dumps(self._run | {"substreams": self.count_substreams()})
+        row = (self._run_number, text, checksum(self._run_number, text))
+        self._connection.execute("INSERT OR REPLACE INTO runs VALUES (?, ?, ?)", row)
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        with self._lock, translated(self.name, "write to"), self._connection:
+            self._connection.execute("BEGIN IMMEDIATE")
+            yield
