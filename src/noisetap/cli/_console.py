@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 
 from noisetap._source import Info
 
@@ -36,10 +36,17 @@ def report_yields(info: Info) -> None:
         say(f"{stage} yield: {share:.1%} of the raw bits")
 
 
+def until_interrupted(endless: bool) -> AbstractContextManager[None]:
+    """Where a job has no end of its own, Ctrl-C is how it finishes."""
+    return suppress(KeyboardInterrupt) if endless else nullcontext()
+
+
 @contextmanager
-def progress(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
+def progress(
+    label: str, total: int | None, *, shown: bool = True
+) -> Iterator[Callable[[int], None]]:
     """A bar in bytes, on a terminal only. Yields a function that advances it."""
-    if not sys.stderr.isatty():
+    if not (shown and sys.stderr.isatty()):
         yield lambda count: None
         return
 

@@ -1,10 +1,12 @@
 """Finds the command, runs it, and turns each expected failure into one line and a status."""
 
+import functools
 import importlib
 import os
 import signal
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated, NoReturn
 
 import typer
@@ -51,7 +53,6 @@ def _overview(
 def _build(arguments: list[str]) -> typer.Typer:
     app = typer.Typer(
         add_completion=False,
-        no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
@@ -59,8 +60,28 @@ def _build(arguments: list[str]) -> typer.Typer:
     app.callback()(_overview)
     # Loading only the command that was asked for keeps start-up short.
     for name in [name for name in _COMMANDS if [name] == arguments[:1]] or _COMMANDS:
-        app.command(name)(importlib.import_module(f"noisetap.cli._{name}").command)
+        command = importlib.import_module(f"noisetap.cli._{name}").command
+        # A reader that has had enough data is no failure, but an unread verdict is no pass.
+        status = 0 if name in ("read", "seed", "sample") else 128 + signal.SIGPIPE
+        app.command(name)(_with_quiet_pipe(command, status))
     return app
+
+
+def _with_quiet_pipe(command: Callable[..., None], status: int) -> Callable[..., None]:
+    """Typer would answer a closed pipe with status 1, which here means a failed audit."""
+
+    @functools.wraps(command)
+    def run(**arguments: object) -> None:
+        try:
+            try:
+                command(**arguments)
+            finally:
+                sys.stdout.flush()
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise typer.Exit(status) from None
+
+    return run
 
 
 def _fail(message: object, status: int) -> NoReturn:
@@ -72,18 +93,18 @@ def main() -> None:
     # A termination request unwinds as Ctrl-C does, so that recordings are finished.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.showwarning = lambda message, *_, **__: say(f"noisetap: warning: {message}")
+    arguments = sys.argv[1:] or ["--help"]
     try:
-        try:
-            _build(sys.argv[1:])(prog_name="noisetap")
-        finally:
-            sys.stdout.flush()
+        sys.exit(_build(arguments)(arguments, prog_name="noisetap", standalone_mode=False))
+    except typer.TyperException as error:
+        context = getattr(error, "ctx", None)
+        command = context.command_path if context else "noisetap"
+        _fail(f"{error.format_message().rstrip('.')}; see `{command} --help`", 2)
     except (SourceError, HealthError, EndOfStream) as error:
         _fail(error, 3)
     except NoisetapError as error:
         _fail(error, 2)
     except KeyboardInterrupt:
-        sys.exit(130)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(128 + signal.SIGINT)
     except OSError as error:
         _fail(f"{error}; check the path, its permissions and the free space", 2)

@@ -1,0 +1,59 @@
+"""Where a command's data goes: standard output, or a file that a failure does not destroy."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import BinaryIO
+
+from noisetap.cli._console import say
+from noisetap.errors import UsageError
+from noisetap.sources._address import parse_address
+from noisetap.sources._registry import schemes
+
+
+@contextmanager
+def output(path: str | None, source: str) -> Iterator[BinaryIO]:
+    """A file for the data of `source`. It takes the name `path` only once it is whole."""
+    if path is None or path == "-":
+        yield sys.stdout.buffer
+        return
+    if os.path.exists(path) and not os.path.isfile(path):
+        with open(path, "wb") as special:
+            yield special
+        return
+    _refuse_precious(path, source)
+    folder, name = os.path.split(os.path.realpath(path))
+    try:
+        handle, draft = tempfile.mkstemp(prefix=f"{name}.", suffix=".partial", dir=folder)
+    except OSError as error:
+        raise UsageError(f"cannot write {path} ({error.strerror}); choose another place") from None
+    try:
+        with open(handle, "wb") as file:
+            yield file
+        _refuse_precious(path, source)
+    except BaseException:
+        with suppress(OSError):
+            if os.path.getsize(draft):
+                say(f"what was written so far is kept in {os.path.relpath(draft)}")
+            else:
+                os.unlink(draft)
+        raise
+    os.replace(draft, os.path.join(folder, name))
+
+
+def _refuse_precious(path: str, source: str) -> None:
+    from noisetap.recording._format import is_recording
+
+    if is_recording(path):
+        raise UsageError(f"{path} is a recording, which is never overwritten; choose another name")
+    if path.lower().endswith(".ntap"):
+        raise UsageError(
+            f"{path} is a recording's name, and this is plain data; choose another name, or use "
+            "`noisetap record`"
+        )
+    address = parse_address(source, schemes(), {})
+    with suppress(OSError):
+        if address.scheme is None and os.path.samefile(str(address.target), path):
+            raise UsageError(f"{path} is the input as well; write to another name")

@@ -1,0 +1,61 @@
+import json
+from typing import Annotated
+
+import typer
+
+import noisetap
+from noisetap.cli import _options
+from noisetap.cli._console import announce, say
+from noisetap.errors import UsageError
+from noisetap.stream import seed_bytes
+
+_MOST_SEEDS = 1_000_000
+
+
+def command(
+    source: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SOURCE]",
+            help=f"{_options.SOURCE_HELP} Default: the one attached device, else the OS.",
+        ),
+    ] = None,
+    bits: Annotated[int, typer.Option(metavar="N", help="The width of each seed.")] = 256,
+    count: Annotated[int, typer.Option(metavar="N", help="How many seeds.")] = 1,
+    as_json: _options.Json = False,
+    record: _options.Record = None,
+    debias: _options.Debias = "auto",
+    health: _options.Health = "auto",
+    mix: _options.Mix = None,
+    format: _options.Format = None,
+    sample_bits: _options.SampleBits = None,
+) -> None:
+    """Print seeds in hex, one a line. Their origin goes to standard error.
+
+    Example: noisetap seed --bits 128 --count 4
+    """
+    seed_bytes(bits)
+    if not 1 <= count <= _MOST_SEEDS:
+        raise UsageError(f"--count must be 1 to {_MOST_SEEDS:,}; use `noisetap read` for more")
+    if source is None:
+        from noisetap.sources._discovery import default_source
+
+        source, reason = default_source()
+        say(reason)
+    with noisetap.open(
+        source,
+        debias=debias,
+        health=health,
+        record=record,
+        mix=mix or (),
+        format=format,
+        sample_bits=sample_bits,
+    ) as stream:
+        seeds = [f"{stream.seed(bits):0{(bits + 3) // 4}x}" for _ in range(count)]
+        info = stream.info
+    announce(info)
+    if as_json:
+        origin = {"source": info.source, "origin": info.origin, "predictable": info.predictable}
+        print(json.dumps({"seeds": seeds, "bits": bits, **origin, "stages": info.stages}))
+    else:
+        print("\n".join(seeds))
