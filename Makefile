@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard src/noisetap/_native/*.[ch])
+SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
+
+.PHONY: demo test lint sanitize packages bench clean
+
+demo: $(VENV)/.product
+	@PATH="$(BIN):$$PATH" bash examples/demo.sh
+
+test: $(VENV)/.dev
+	"$(BIN)/pytest" -q -n 2 --dist worksteal
+
+lint: $(VENV)/.dev
+	"$(BIN)/ruff" check
+	"$(BIN)/ruff" format --check
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
+
+# The interpreter is not built with the sanitizer, so its runtime is preloaded and its leaks ignored.
+sanitize: $(VENV)/.dev
+	CFLAGS="-g $(SANITIZERS)" LDFLAGS="$(SANITIZERS)" "$(BIN)/python" setup.py -q build --force \
+		--build-base build/sanitized --build-lib build/sanitized/lib
+	PYTHONPATH="$(CURDIR)/build/sanitized/lib" PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+		"$(BIN)/pytest" -q -m kernel --capture=sys --timeout 1200
+
+packages: $(VENV)/.dev
+	bash .ci/packages "$(BIN)/python"
+
+bench: $(VENV)/.dev
+	bash benchmarks/install-peers "$(BIN)/python"
+	"$(BIN)/python" -m benchmarks $(ONLY)
+
+clean:
+	rm -rf $(VENV) build dist *.egg-info src/noisetap/_native/*.so
+
+$(VENV)/pyvenv.cfg:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.product: $(BUILD_INPUTS) | $(VENV)/pyvenv.cfg
+	"$(BIN)/python" -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.dev: $(BUILD_INPUTS) | $(VENV)/pyvenv.cfg
+	"$(BIN)/python" -m pip install --quiet --editable ".[dev]"
+	@touch $(VENV)/.product $@
