@@ -1,0 +1,1 @@
+"""One source, shared over HTTP. Its interface is `noisetap serve`; it has no public names."""

@@ -1,0 +1,55 @@
+"""uvicorn's HTTP connection, with a deadline and a limit on how many there are."""
+
+import asyncio
+import socket
+
+from uvicorn.protocols.http.h11_impl import H11Protocol
+
+from noisetap.service._limits import LONGEST_EXCHANGE, MOST_CONNECTIONS, MOST_HEADER_BYTES
+
+_GRACE_SECONDS = 2.0
+
+
+class Connection(H11Protocol):
+    """Without a deadline, a client that stalls would hold its place and its reply for ever."""
+
+    _time_allowed = LONGEST_EXCHANGE
+    _cutoff: asyncio.TimerHandle | None = None
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if len(self.connections) > MOST_CONNECTIONS:
+            self.app_state = {"one_too_many": True}
+            self._time_allowed = _GRACE_SECONDS
+        self._restart_clock()
+
+    def on_response_complete(self) -> None:
+        if self.app_state.get("one_too_many"):
+            self.transport.close()
+        elif not self.transport.is_closing():
+            self._restart_clock()
+        super().on_response_complete()
+
+    def send_400_response(self, msg: str) -> None:
+        super().send_400_response(
+            f"the request is not HTTP, or its headers are above the limit of {MOST_HEADER_BYTES} "
+            "bytes"
+        )
+
+    def shutdown(self) -> None:
+        self._time_allowed = _GRACE_SECONDS
+        self._restart_clock()
+        super().shutdown()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._stop_clock()
+        super().connection_lost(exc)
+
+    def _restart_clock(self) -> None:
+        self._stop_clock()
+        self._cutoff = self.loop.call_later(self._time_allowed, self.transport.abort)
+
+    def _stop_clock(self) -> None:
+        if self._cutoff is not None:
+            self._cutoff.cancel()

@@ -1,0 +1,59 @@
+"""A log that neither a failing device nor a noisy client can flood."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from noisetap._source import now
+
+_LINES = 3
+_PERIOD_SECONDS = 60.0
+
+
+class SparingHandler(logging.Handler):
+    """Writes a few lines a minute from each place in the code, and counts the rest."""
+
+    def __init__(
+        self, write: Callable[[str], None], clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        super().__init__(logging.WARNING)
+        self._write = write
+        self._clock = clock
+        self._period_start = clock()
+        self._written: Counter[tuple[str, int]] = Counter()
+        self._left_out: Counter[tuple[str, int]] = Counter()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if self._clock() - self._period_start >= _PERIOD_SECONDS:
+            self._period_start = self._clock()
+            self._written.clear()
+        place = record.pathname, record.lineno
+        if self._written[place] >= _LINES:
+            self._left_out[place] += 1
+            return
+        self._written[place] += 1
+        # A library's further lines, and an exception's text, might quote a request or a reply.
+        line = record.getMessage().partition("\n")[0]
+        if record.exc_info and record.exc_info[0]:
+            line += f" ({record.exc_info[0].__name__})"
+        if left_out := self._left_out.pop(place, 0):
+            line += f" [{left_out:,} more like this were left out]"
+        try:
+            self._write(f"{now()} {line}")
+        except OSError:
+            self._left_out[place] += 1
+
+
+@contextmanager
+def logging_to(write: Callable[[str], None]) -> Iterator[None]:
+    handler = SparingHandler(write)
+    loggers = [logging.getLogger(name) for name in ("noisetap.service", "uvicorn.error", "asyncio")]
+    for logger in loggers:
+        logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeHandler(handler)

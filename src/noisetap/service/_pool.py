@@ -1,0 +1,154 @@
+"""The bytes between the reader thread and the clients, and the queue for them."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+
+from noisetap.service._limits import MOST_WAITING, POOL_BYTES, Refusal
+
+
+class Pool:
+    """A bounded queue of bytes, each of which leaves once.
+
+    A request gets all of its bytes at one moment, so one that gives up wastes none. While the
+    oldest waits, half of what arrives is reserved for it and smaller ones may overtake with the
+    other half: neither kind can starve the other.
+    """
+
+    def __init__(self) -> None:
+        self.level = 0
+        self._changed = threading.Condition()
+        self._pieces: deque[memoryview] = deque()
+        self._waiting: dict[Future[bytes], int] = {}
+        self._reserved = 0
+        self._refusal: tuple[str, float] | None = None
+        self._final: str | None = None
+        self._wake_when: Callable[[], object] | None = None
+
+    @property
+    def waiting(self) -> int:
+        return len(self._waiting)
+
+    @property
+    def shortfall(self) -> int:
+        """How many more bytes the waiting requests need."""
+        with self._changed:
+            return max(sum(self._waiting.values()) - self.level, 0)
+
+    def take(self, count: int) -> bytes | Future[bytes]:
+        """The bytes, or a place in the queue, to be given up with `withdraw`."""
+        with self._changed:
+            if self._refusal is not None:
+                reason, until = self._refusal
+                raise Refusal(503, reason, until - time.monotonic())
+            taken: bytes | Future[bytes]
+            if count <= self.level - self._reserved:
+                taken = self._remove(count)
+            elif self._final is not None:
+                raise Refusal(503, f"{self._final}; {self.level:,} bytes are left")
+            elif len(self._waiting) >= MOST_WAITING:
+                raise Refusal(503, f"the limit of {MOST_WAITING} waiting clients is reached")
+            else:
+                if not self._waiting:
+                    self._reserved = self.level // 2
+                taken = Future()
+                # Once running it cannot be cancelled, which would race with `put`.
+                taken.set_running_or_notify_cancel()
+                self._waiting[taken] = count
+            self._wake_reader()
+            return taken
+
+    def withdraw(self, place: Future[bytes]) -> None:
+        with self._changed:
+            if place in self._waiting:
+                self._leave(place)
+                self._serve_queue()
+
+    def put(self, data: bytes) -> None:
+        """Add bytes, at the cost of the oldest if they do not fit."""
+        with self._changed:
+            if self._refusal is not None:
+                return
+            self._pieces.append(memoryview(data))
+            self.level += len(data)
+            if self._waiting:
+                self._reserved += len(data) // 2
+                self._serve_queue()
+            if self.level > POOL_BYTES:
+                self._remove(self.level - POOL_BYTES)
+
+    def suspend(self, reason: str, seconds: float) -> None:
+        """Drop every byte, and refuse all requests until `resume`."""
+        with self._changed:
+            self._refusal = reason, time.monotonic() + seconds
+            self._pieces.clear()
+            self.level = 0
+            self._refuse_queue(reason, seconds)
+
+    def resume(self) -> bool:
+        """Take requests again. False if the pool is finished."""
+        with self._changed:
+            if self._final is None:
+                self._refusal = None
+            return self._final is None
+
+    def finish(self, reason: str) -> None:
+        """No more bytes will come: serve what is left, and let nobody wait."""
+        with self._changed:
+            self._final = reason
+            self._refuse_queue(reason, 1.0)
+            self._wake_reader()
+
+    def wait_for(self, condition: Callable[[], object], seconds: float | None) -> bool:
+        """Sleep until `condition` holds or the time is up. False if the pool is finished."""
+        with self._changed:
+            self._wake_when = lambda: self._final is not None or condition()
+            self._changed.wait_for(self._wake_when, seconds)
+            self._wake_when = None
+            return self._final is None
+
+    def _wake_reader(self) -> None:
+        # Waking it for each small request would cost more than the request does.
+        if self._wake_when is not None and self._wake_when():
+            self._changed.notify()
+
+    def _serve_queue(self) -> None:
+        while self._waiting:
+            oldest = next(iter(self._waiting))
+            for place, count in sorted(self._waiting.items(), key=lambda item: item[1]):
+                if count >= self._waiting[oldest] or count > self.level - self._reserved:
+                    break
+                self._serve(place)
+            if self._waiting[oldest] > self.level:
+                return
+            self._serve(oldest)
+
+    def _serve(self, place: Future[bytes]) -> None:
+        data = self._remove(self._waiting[place])
+        self._leave(place)
+        place.set_result(data)
+
+    def _leave(self, place: Future[bytes]) -> None:
+        was_oldest = place is next(iter(self._waiting))
+        del self._waiting[place]
+        if was_oldest:
+            self._reserved = self.level // 2 if self._waiting else 0
+
+    def _refuse_queue(self, reason: str, seconds: float) -> None:
+        for place in self._waiting:
+            place.set_exception(Refusal(503, reason, seconds))
+        self._waiting.clear()
+        self._reserved = 0
+
+    def _remove(self, count: int) -> bytes:
+        self.level -= count
+        parts = []
+        while count:
+            piece = self._pieces.popleft()
+            if len(piece) > count:
+                self._pieces.appendleft(piece[count:])
+            parts.append(piece[:count])
+            count -= len(parts[-1])
+        return b"".join(parts)
