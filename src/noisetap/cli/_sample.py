@@ -1,3 +1,4 @@
+import sys
 from typing import Annotated
 
 import typer
@@ -5,6 +6,8 @@ import typer
 import noisetap
 from noisetap.cli import _options
 from noisetap.cli._console import announce, progress
+from noisetap.cli._output import output
+from noisetap.errors import UsageError
 
 
 def command(
@@ -33,9 +36,7 @@ def command(
         str | None,
         typer.Option(metavar="text|csv|npy", help="The default follows FILE's ending, else text."),
     ] = None,
-    file: Annotated[
-        str | None, typer.Option("-o", "--output", metavar="FILE", help="Write to this file.")
-    ] = None,
+    path: _options.Output = None,
     record: _options.Record = None,
     debias: _options.Debias = "auto",
     health: _options.Health = "auto",
@@ -49,25 +50,25 @@ def command(
 
     Example: noisetap sample pcg64:42 expon scale=2 -n 1000
     """
-    from noisetap.cli._output import output
     from noisetap.simulate._export import Export
 
-    export = Export.parse(distribution, parameters or [], count, truncate, antithetic, to, file)
-    given = {"format": format, "sample_bits": sample_bits}
-    options = {name: value for name, value in given.items() if value is not None}
+    export = Export.parse(distribution, parameters or [], count, truncate, antithetic, to, path)
+    if export.form == "npy" and path is None and sys.stdout.isatty():
+        raise UsageError("npy would garble the terminal; add -o FILE or a pipe")
     with (
-        output(file, source) as sink,
+        output(path, source) as file,
         noisetap.open(
             source,
             debias=debias,
             health=health,
             record=record,
-            cache=None,
             mix=mix or (),
-            **options,
+            format=format,
+            sample_bits=sample_bits,
         ) as stream,
     ):
         announce(stream.info)
-        with progress("sampling", 8 * export.count) as advance:
-            for written in export.write(stream, sink):
-                advance(8 * written)
+        _options.check_enough(stream, export.bytes_needed)
+        with progress("sampling", export.bytes_needed, shown=not file.isatty()) as advance:
+            for used in export.write(stream, file):
+                advance(used)
