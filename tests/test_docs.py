@@ -47,7 +47,9 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
 
 
-@pytest.mark.parametrize("module", ["", ".audit", ".generators", ".recording", ".simulate", ".stats"])
+@pytest.mark.parametrize(
+    "module", ["", ".audit", ".generators", ".recording", ".simulate", ".stats"]
+)
 def test_every_public_name_is_in_the_manual(module):
     words = set(re.findall(r"\w+", " ".join(page.read_text() for page in PAGES)))
     assert set(importlib.import_module(f"noisetap{module}").__all__) <= words

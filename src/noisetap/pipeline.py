@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING
 from noisetap import stages
 from noisetap._cursor import Cursor
 from noisetap._lanes import DEFAULT_LANES, Lanes
+from noisetap._options import convert, suggest
 from noisetap._source import Source
 from noisetap.errors import InputError, UsageError
 from noisetap.sources._address import Address, parse_address
 from noisetap.sources._memory import Memory
-from noisetap.sources._registry import bind, convert, schemes, suggest
+from noisetap.sources._registry import bind, schemes
 from noisetap.stream import Stream
 
 if TYPE_CHECKING:

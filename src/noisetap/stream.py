@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self, SupportsIndex, overload
 
 from noisetap._cursor import Cursor
 from noisetap._source import Info
-from noisetap.errors import UsageError
+from noisetap.errors import EndOfStream, UsageError
 
 if TYPE_CHECKING:
     import random
@@ -159,6 +159,15 @@ class Stream:
         info = self.info
         origin = f"{info.origin}, predictable" if info.predictable else info.origin
         return f"<noisetap.Stream {info.source!r} ({origin}) at byte {self.position}>"
+
+
+def check_enough(stream: Stream, wanted: int | None) -> None:
+    """Fails before any output is written, where the stream is known to be too short."""
+    if wanted is not None and (size := stream.size) is not None and size < wanted:
+        raise EndOfStream(
+            f"{stream.info.source} holds {size:,} bytes, and {wanted:,} are needed; ask for less, "
+            "or use a longer source"
+        )
 
 
 def seed_bytes(bits: int) -> int:

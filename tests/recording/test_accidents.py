@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import noisetap
 from noisetap import HealthError, RecordingError, SourceError
 from noisetap.recording import _recorder, describe, verify
+from noisetap.recording._format import PAGE_SIZE
 from tests.fakes import Scripted, noise, stream_of
 
 DATA = noise(900_000)
@@ -171,8 +172,8 @@ def assert_right_or_refused(path):
 def test_no_damage_gives_a_wrong_byte(tmp_path_factory, intact, seed):
     # Aim at the header and at the ends of the first pages, where the tables' cells are.
     rng, damaged = random.Random(seed), bytearray(intact)
-    page = rng.randrange(8) * 4096
-    places = [range(110), range(page, page + 20), range(page + 3400, page + 4096)]
+    page = rng.randrange(8) * PAGE_SIZE
+    places = [range(110), range(page, page + 20), range(page + PAGE_SIZE - 700, page + PAGE_SIZE)]
     damaged[rng.choice(rng.choice([*places, range(len(intact))]))] ^= rng.randrange(1, 256)
     path = tmp_path_factory.getbasetemp() / "damaged.dat"
     path.write_bytes(damaged[: rng.choice([None] * 9 + [rng.randrange(20, len(intact))])])

@@ -5,19 +5,11 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 
 from noisetap._source import Info
-
-
-def printable(text: str) -> str:
-    """Text from a device or file name, with no control character left for a terminal to obey."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+from noisetap._words import describe_origin, printable
 
 
 def say(line: str) -> None:
     print(printable(line), file=sys.stderr, flush=True)
-
-
-def describe_origin(origin: str, predictable: bool) -> str:
-    return f"{origin}: predictable, not for keys" if predictable else origin
 
 
 def announce(info: Info) -> None:

@@ -2,8 +2,8 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from noisetap._words import describe_origin, printable
 from noisetap.cli import _options
-from noisetap.cli._console import printable
 
 _EVENTS_SHOWN = 10
 
@@ -26,7 +26,7 @@ def command(path: _options.Recording, as_json: _options.Json = False) -> None:
 
 def _lines(path: str, facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     main, substreams = facts["tracks"][0], len(facts["tracks"]) - 1
-    yield "file", f"{path} (recorded: predictable, not for keys), format {facts['format_version']}"
+    yield "file", f"{path} ({describe_origin('recorded', True)}), format {facts['format_version']}"
     yield "state", f"cut short: {facts['cut_short']}" if facts["cut_short"] else "complete"
     yield (
         "bytes",

@@ -5,8 +5,6 @@ from typing import Annotated
 import typer
 
 from noisetap._units import parse_size
-from noisetap.errors import EndOfStream
-from noisetap.stream import Stream
 
 SOURCE_HELP = (
     "A device (quantis, truerng, serial:PORT), os, anu, a generator (pcg64:42), an emulated "
@@ -66,12 +64,3 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 def size_in_bytes(size: str | None) -> int | None:
     return None if size is None else parse_size(size)
-
-
-def check_enough(stream: Stream, wanted: int | None) -> None:
-    """Fails before any output is written, where the stream is known to be too short."""
-    if wanted is not None and (size := stream.size) is not None and size < wanted:
-        raise EndOfStream(
-            f"{stream.info.source} holds {size:,} bytes, and {wanted:,} are needed; ask for less, "
-            "or use a longer source"
-        )

@@ -9,6 +9,7 @@ from noisetap.cli import _options
 from noisetap.cli._console import announce, progress, report_yields, until_interrupted
 from noisetap.cli._output import output
 from noisetap.errors import UsageError
+from noisetap.stream import check_enough
 
 
 def command(
@@ -49,7 +50,7 @@ def command(
         ) as stream,
     ):
         announce(stream.info)
-        _options.check_enough(stream, wanted)
+        check_enough(stream, wanted)
         total = stream.size if wanted is None and to == "dieharder" else wanted
         with (
             until_interrupted(path is not None and wanted is None and stream.size is None),

@@ -4,8 +4,9 @@ from typing import Annotated
 
 import typer
 
+from noisetap._words import printable
 from noisetap.cli import _options
-from noisetap.cli._console import printable, progress, say
+from noisetap.cli._console import progress, say
 from noisetap.cli._output import output
 from noisetap.errors import UsageError
 

@@ -63,6 +63,7 @@ class WriteAccess:
                 self.connection.execute("PRAGMA journal_mode = MEMORY")
                 self.connection.execute("PRAGMA journal_mode = WAL")
             self.connection.execute("PRAGMA synchronous = NORMAL")
+            self.connection.execute("PRAGMA wal_autocheckpoint = 500")
             self.connection.execute("SELECT count(*) FROM runs").fetchall()
             if not locked or not os.fstat(self._log).st_nlink:
                 self._lock_log(stack)

@@ -13,7 +13,7 @@ from noisetap.errors import RecordingError
 VERSION = 1
 APPLICATION_ID = b"NTAP"
 MAIN_TRACK = key_text(())
-PAGE_SIZE = 4096
+PAGE_SIZE = 8192
 
 SCHEMA = f"""
 PRAGMA page_size = {PAGE_SIZE};

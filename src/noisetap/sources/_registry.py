@@ -4,25 +4,18 @@ An entry point is a function that returns a `Source`. Its positional parameter, 
 address's target, and its keyword-only parameters are the options, converted as annotated.
 """
 
-import difflib
 import functools
 import inspect
-import math
-import numbers
-import typing
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from importlib.metadata import EntryPoint, entry_points
 
+from noisetap._options import convert, suggest
 from noisetap._source import Source
 from noisetap.errors import UsageError
 
 Opener = Callable[..., Source]
 
 _COMMON_OPTIONS = ("debias", "entropy", "health")
-_LONGEST_TIMEOUT = 1e6
-_BOOLEANS = dict.fromkeys(("1", "on", "true", "yes"), True) | dict.fromkeys(
-    ("0", "off", "false", "no"), False
-)
 
 
 @functools.cache
@@ -36,13 +29,6 @@ def describe_schemes() -> dict[str, str]:
         name: (inspect.getdoc(entry.load()) or "").partition("\n")[0]
         for name, entry in schemes().items()
     }
-
-
-def suggest(word: str, known: Iterable[str]) -> str:
-    """A remedy for a name that is not among `known`."""
-    names = sorted(known)
-    nearest = difflib.get_close_matches(word.lower(), names, n=1)
-    return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(names)}"
 
 
 def bind(
@@ -79,41 +65,3 @@ def bind(
         if parameter.default is parameter.empty and option not in converted:
             raise UsageError(f"{name} needs the option {option}; add ,{option}=VALUE")
     return functools.partial(opener, *arguments, **converted)
-
-
-def convert(name: str, value: object, annotation: object) -> typing.Any:
-    """An option's value as the type that it is annotated with."""
-    kinds = typing.get_args(annotation) or (annotation,)
-    if bool in kinds:
-        if str(value).lower() not in _BOOLEANS:
-            raise UsageError(f"{name} must be on or off, not {value!r}")
-        return _BOOLEANS[str(value).lower()]
-    if str in kinds:
-        return str(value)
-    if float in kinds:
-        return _to_float(name, value)
-    if int in kinds:
-        return _to_int(name, value)
-    return value
-
-
-def _to_float(name: str, value: object) -> float:
-    try:
-        number = float(str(value))
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise UsageError(f"{name} must be a finite number, not {value!r}")
-    if name == "timeout" and not 0 < number <= _LONGEST_TIMEOUT:
-        raise UsageError(f"timeout must be above 0 and at most {_LONGEST_TIMEOUT:,.0f} seconds")
-    return number
-
-
-def _to_int(name: str, value: object) -> int:
-    if isinstance(value, numbers.Integral):
-        return int(value)
-    text = str(value).strip()
-    try:
-        return int(text, 16 if text.lower().startswith("0x") else 10)
-    except ValueError:
-        raise UsageError(f"{name} must be an integer, not {text[:40]!r}") from None
