@@ -1,4 +1,4 @@
-/* The counts behind the standard battery: cells of pairs and triples, bit lags and byte runs. */
+/* The counts behind the standard battery: cells of pairs and triples, bit lags and runs. */
 #include "kernel.h"
 
 enum { PAIR_CELLS = 1 << 16, TRIPLE_CELLS = 1 << 15, LAGS = 64 };
@@ -93,18 +93,19 @@ static void count_differences(Compare compare, const uint8_t *bytes, size_t lead
     if (at < size) compare_edge(bytes, at, size, counts);
 }
 
-static size_t find_longest_run(const uint8_t *bytes, size_t size, size_t *start) {
-    size_t longest = 0;
-    *start = 0;
+/* The first of the longest runs in which the bits of `mask` stay the same, if it is longer than
+   `longest`. Else that is returned. */
+static size_t find_longest_run(const uint8_t *bytes, size_t size, uint8_t mask, size_t longest,
+                               size_t *start) {
     for (size_t at = 0; at + longest < size;) {
         /* A longer run from `at` would reach `at + longest`, so look back from there. */
         size_t first = at + longest, end = first + 1;
-        while (first > at && bytes[first - 1] == bytes[first]) first--;
+        while (first > at && !((bytes[first - 1] ^ bytes[first]) & mask)) first--;
         if (first > at) {
             at = first;
             continue;
         }
-        while (end < size && bytes[end] == bytes[at]) end++;
+        while (end < size && !((bytes[end] ^ bytes[at]) & mask)) end++;
         *start = at;
         longest = end - at;
         at = end;
@@ -121,14 +122,12 @@ static PyObject *call_count(PyObject *Py_UNUSED(module), PyObject *args) {
     bool fits = lead >= 0 && lead <= data.len && lead % 8 == 0 && data.len <= INT32_MAX &&
                 pairs.len == 4 * PAIR_CELLS && triples.len == 4 * TRIPLE_CELLS &&
                 differences.len == 8 * LAGS;
-    size_t start = 0, longest = 0;
     if (fits) {
         Compare compare = FASTEST_COMPARE;
         const uint8_t *bytes = data.buf;
         Py_BEGIN_ALLOW_THREADS
         count_cells(bytes + lead, (size_t)(data.len - lead), pairs.buf, triples.buf);
         count_differences(compare, bytes, (size_t)lead, (size_t)data.len, differences.buf);
-        longest = find_longest_run(bytes, (size_t)data.len, &start);
         Py_END_ALLOW_THREADS
     }
     PyBuffer_Release(&data);
@@ -136,11 +135,24 @@ static PyObject *call_count(PyObject *Py_UNUSED(module), PyObject *args) {
     PyBuffer_Release(&triples);
     PyBuffer_Release(&differences);
     if (!fits) return PyErr_Format(PyExc_ValueError, "a buffer or the lead has the wrong size");
-    return Py_BuildValue("nn", (Py_ssize_t)start, (Py_ssize_t)longest);
+    Py_RETURN_NONE;
+}
+
+static PyObject *call_longest_run(PyObject *Py_UNUSED(module), PyObject *args) {
+    Py_buffer data;
+    unsigned char mask, beyond;
+    if (!PyArg_ParseTuple(args, "y*bb", &data, &mask, &beyond)) return NULL;
+    size_t start = 0, length;
+    Py_BEGIN_ALLOW_THREADS
+    length = find_longest_run(data.buf, (size_t)data.len, mask, beyond, &start);
+    Py_END_ALLOW_THREADS
+    PyBuffer_Release(&data);
+    return Py_BuildValue("nn", (Py_ssize_t)start, (Py_ssize_t)(length > beyond ? length : 0));
 }
 
 static PyMethodDef methods[] = {
     {"count", call_count, METH_VARARGS, NULL},
+    {"longest_run", call_longest_run, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},
 };
 

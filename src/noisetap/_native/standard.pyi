@@ -8,9 +8,12 @@ def count(
     triples: NDArray[np.uint32],
     differences: NDArray[np.uint64],
     /,
-) -> tuple[int, int]:
-    """Add the counts of `data[lead:]`, and return the start and length of `data`'s longest run.
+) -> None:
+    """Add the counts of `data[lead:]`, where `lead` is a multiple of 8.
 
     `differences[lag - 1]` counts the bits unlike the one `lag` places before, which may lie in
-    the lead. `lead` is a multiple of 8.
+    the lead.
     """
+
+def longest_run(data: NDArray[np.uint8], mask: int, beyond: int, /) -> tuple[int, int]:
+    """The start and length of the longest run of `data & mask`; zeros if it is within `beyond`."""

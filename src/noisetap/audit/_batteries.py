@@ -14,7 +14,7 @@ from noisetap.stats import _standard
 from noisetap.stats._check import Check, binomial_tail, skipped
 from noisetap.stats._counts import Counts
 from noisetap.stats._ent import EntResult
-from noisetap.stats._fips import FipsResult
+from noisetap.stats._fips import FAILURE_RATES, FipsResult
 from noisetap.stats._repeats import Repeats
 from noisetap.stats._sp800_22 import Sp80022Result
 
@@ -51,7 +51,8 @@ def ent(result: EntResult) -> Outcome:
 
 
 def fips(result: FipsResult) -> Outcome:
-    summary = f"{result.failures:,} of {result.failures + result.successes:,} blocks fail"
+    blocks, by_chance = result.failures + result.successes, sum(FAILURE_RATES.values())
+    summary = f"{result.failures:,} of {blocks:,} blocks fail; ideal {blocks * by_chance:,.1f}"
     needs = max(check.needs or 0 for check in result.checks)
     figures = {"fips": result.to_dict()}
     return Outcome("fips", result.bytes_used, needs, summary, result.checks, figures)
@@ -74,11 +75,14 @@ class Samples:
     bits: int
 
     @classmethod
-    def unpack(cls, packed: bytes, bits: int) -> "Samples":
-        data = np.frombuffer(packed, np.uint8)[: MOST_SAMPLES * bits // 8]
+    def unpack(cls, packed: bytes, bits: int, leftover: str = "") -> "Samples":
+        """`leftover` is the digits of any last bits that filled no byte."""
+        data = np.frombuffer(packed, np.uint8)
         if bits == 8:
             return cls(data, bits)
-        rows = np.unpackbits(data, count=8 * data.size // bits * bits).reshape(-1, bits)
+        digits = np.append(np.unpackbits(data), np.array(list(leftover), np.uint8))
+        count = min(MOST_SAMPLES, digits.size // bits)
+        rows = digits[: count * bits].reshape(count, bits)
         return cls(np.packbits(rows, axis=1).ravel() >> (8 - bits), bits)
 
     def in_bytes(self, count: int) -> int:
@@ -109,7 +113,7 @@ def non_iid(samples: Samples, entropy: float, executor: Executor | None) -> Outc
             checks.append(skipped(f"sp800-90b/{name}", samples.in_bytes(_LEAST_SAMPLES)))
             continue
         p_value = min(1.0, candidates * binomial_tail(right, tries, 2**-claim))
-        effect = f"guesses {right / tries:.3%}; the claim allows {2**-claim:.3%}"
+        effect = f"{right / tries:.3%} right, claim {2**-claim:.3%}"
         checks.append(Check(f"sp800-90b/{name}", right / tries, p_value, effect))
     return samples.outcome(
         "sp800-90b", _estimate(result.assessed, samples), checks, "non_iid", result.to_dict()

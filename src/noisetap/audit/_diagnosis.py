@@ -7,6 +7,8 @@ from noisetap.stats._repeats import Repeats
 
 # A fault is named beside another only on this evidence, so that chance adds none.
 SURE = 1e-7
+# Text and unpacked bits have short repeats anyway, but none of this length.
+_PLAIN_LOOP = 100_000
 
 
 def diagnose(counts: Counts, repeats: Repeats, fixed_bits: int, weakest: float) -> list[Finding]:
@@ -20,31 +22,34 @@ def diagnose(counts: Counts, repeats: Repeats, fixed_bits: int, weakest: float) 
 
 
 def _findings(counts: Counts, repeats: Repeats, fixed_bits: int, level: float) -> list[Finding]:
-    if wrong_format := _gross.wrong_format(counts, level):
-        return [wrong_format]
-
-    findings = []
-    # The share of the bits that the faults so far have spoilt, and so the effect they can have.
-    explained = 0.0
     stuck = _gross.stuck_positions(counts, level)
-    if constant := _gross.constant(counts, level):
-        findings.append(constant)
-        explained += counts.run.length / counts.size
-    if repeated := _gross.repeated(counts, repeats, len(stuck), level):
-        findings.append(repeated)
-        explained += 1.5 * repeats.size / counts.size
-    if explained > 0.5:
-        return findings
-    if stuck:
+    repeated = _gross.repeated(counts, repeats, len(stuck), level)
+    if wrong_format := _gross.wrong_format(counts, level):
+        looped = repeats.longest >= min(counts.size / 2, _PLAIN_LOOP)
+        return [wrong_format, repeated] if repeated and looped else [wrong_format]
+
+    constant = _gross.constant(counts, level)
+    findings = [finding for finding in (constant, repeated) if finding]
+    copied = 1.5 * repeats.size / counts.size if repeated else 0.0
+    # The share of the bits that the faults so far have spoilt, and so the effect they can have.
+    explained = copied + (counts.run.length / counts.size if constant else 0.0)
+    runs = [counts.run] if constant else []
+    if stuck and explained < 0.5:
         findings.append(_gross.stuck_bits(counts, stuck, fixed_bits))
-        explained += sum(counts.settled[stuck] < counts.size) / 8
+        passing = [
+            counts.bit_runs[bit] for bit in stuck if counts.bit_runs[bit].length < counts.size
+        ]
+        explained += sum(run.length for run in passing) / (7 * counts.size)
+        runs += passing
     if not findings and (
         whole := _subtle.lattice(counts, level) or _subtle.too_even(counts, level)
     ):
         return [whole]
-    if drift := _subtle.drift(counts, explained, level):
+    if drift := _subtle.drift(counts, runs, copied, level):
         findings.append(drift[1])
-        explained += 2 * drift[0] ** 2
+    if explained > 0.5:
+        return findings
+    explained += 2 * drift[0] ** 2 if drift else 0
     if not stuck and (lost := _gross.lost_values(counts, level)):
         findings.insert(0 if drift else len(findings), _gross.missing_values(lost))
         explained += 2 * len(lost) / 256

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-CONDITION = "condition the output with --debias sha256, claiming no more entropy than it has"
+CONDITION = "condition it with --debias sha256, giving its measured entropy=BITS in the address"
 
 
 @dataclass(frozen=True)

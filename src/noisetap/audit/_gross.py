@@ -7,7 +7,7 @@ import numpy as np
 
 from noisetap._units import format_size
 from noisetap.audit._finding import CONDITION, Finding
-from noisetap.stats._counts import BITS, Counts
+from noisetap.stats._counts import Counts
 from noisetap.stats._repeats import GRAM, Repeats
 from noisetap.stats._structure import collision_entropy, expected_values
 
@@ -16,7 +16,6 @@ _ALPHABETS = (
     ("decimal numbers", string.digits + ",.-", "Name its format with --format."),
     ("hexadecimal", string.hexdigits + "x:,", "Read it with --format hex."),
     ("base64", string.ascii_letters + string.digits + "+/-_=", "Read it with --format base64."),
-    ("text", string.printable, "Decode it with --format, or set the device to binary output."),
 )
 # What a terminal line discipline or software flow control swallows or translates.
 _TTY_VALUES = {0x0D, 0x11, 0x13}
@@ -32,16 +31,26 @@ def wrong_format(counts: Counts, level: float) -> Finding | None:
     if width < 7 and present.size > 2**width * 0.75 and 2.0 ** ((width - 8) * counts.size) < level:
         return Finding(
             "unpacked-bits",
-            f"Unpacked bits: only the low {width} of the 8 bits in a byte "
-            f"{'is' if width == 1 else 'are'} ever set, so each byte seems to hold one sample.",
+            f"Unpacked bits: no byte is above {2**width - 1}, so each seems to hold one "
+            f"{width}-bit sample.",
             f"Read it with --sample-bits {width}. If a device should fill the byte, its upper bits "
             "are stuck at 0.",
         )
     characters = set(map(chr, present)) - set(string.whitespace)
-    for name, alphabet, remedy in _ALPHABETS:
-        if characters <= set(alphabet) and (len(string.printable) / 256) ** counts.size < level:
-            problem = f"Text taken as bytes: the data is written as {name}, not in binary."
-            return Finding("text", problem, remedy)
+    # Prose may have accents, but no control characters.
+    in_ascii = counts.values[:0x7F].sum() / counts.size
+    legible = in_ascii > 0.8 and not any(c < " " or c == "\x7f" for c in characters)
+    if legible and 0.6**counts.size < level:
+        for name, alphabet, remedy in _ALPHABETS:
+            if characters <= set(alphabet):
+                return Finding(
+                    "text", f"Text taken as bytes: the data is written as {name}.", remedy
+                )
+        return Finding(
+            "text",
+            "Text taken as bytes: the data consists of printable characters.",
+            "Name its format with --format, or set the device to binary output.",
+        )
     leads, trails = int(counts.values[0xC2:0xC4].sum()), int(counts.values[0x80:0xC0].sum())
     if abs(leads - trails) <= 1 and leads > 50 and leads + trails == counts.values[0x80:].sum():
         return Finding(
@@ -58,11 +67,11 @@ def constant(counts: Counts, level: float) -> Finding | None:
     again = max(0, counts.pairs[run.value, run.value] - run.length // 2)
     chances = max(again, counts.pairs[run.value].sum() - run.length // 2)
     rate = max((again + 1 / 256) / (chances + 1), _favoured(counts, run.value))
-    if (size - run.length + 1) * rate ** (run.length - 1) > level:
+    if run.length < size and (size - run.length + 1) * rate ** (run.length - 1) > level:
         return None
     if run.length == size:
         extent = f"all {size:,} bytes are 0x{run.value:02X}"
-    elif run.start + run.length == size:
+    elif run.stop == size:
         extent = f"from byte {run.start:,} to the end, every byte is 0x{run.value:02X}"
     else:
         extent = f"{run.length:,} bytes in a row are 0x{run.value:02X}, from byte {run.start:,}"
@@ -77,11 +86,8 @@ def constant(counts: Counts, level: float) -> Finding | None:
 def _favoured(counts: Counts, value: int) -> float:
     """The chance of a byte value in the part outside the longest run whose bias suits it best."""
     ones, bits = counts.timeline()
-    ends = np.cumsum(bits) // 8
-    outside = (ends <= counts.run.start) | (
-        ends - bits // 8 >= counts.run.start + counts.run.length
-    )
-    shares, set_bits = (ones / bits)[outside & (bits >= 512)], value.bit_count()
+    shares = (ones / bits)[~counts.overlaps(counts.run) & (bits >= 512)]
+    set_bits = value.bit_count()
     return float((shares**set_bits * (1 - shares) ** (8 - set_bits)).max(initial=0))
 
 
@@ -102,7 +108,7 @@ def repeated(counts: Counts, found: Repeats, stuck_bits: int, level: float) -> F
     ):
         return None
     first, size = found.first, min(found.size, counts.size)
-    amount = f"{size / counts.size:.0%}" if size > counts.size / 50 else format_size(size)
+    amount = f"{100 * size / counts.size:.0f} %" if size > counts.size / 50 else format_size(size)
     if regular and size >= 0.9 * distance:
         return Finding(
             "repeats",
@@ -122,26 +128,32 @@ def repeated(counts: Counts, found: Repeats, stuck_bits: int, level: float) -> F
 
 
 def stuck_positions(counts: Counts, level: float) -> list[int]:
-    """The bits that hold still to the end, while others move, for longer than bias explains."""
-    ones, bits = counts.timeline(8)
-    lately = ones[-2:].sum() / bits[-2:].sum()
+    """The bits that hold still, while others move, for longer than bias or correlation explains."""
+    ones, bits = counts.timeline()
+    shortest = min(run.length for run in counts.bit_runs)
+    persistence = 1 - counts.differences[7] / (8 * counts.size)
     stuck = []
-    for bit, length in enumerate(counts.settled):
-        is_one = BITS[counts.last, bit]
-        alike = counts.bit_ones[bit] if is_one else counts.size - counts.bit_ones[bit]
-        before = (alike - length + 1) / (counts.size - length + 2)
-        rate = max(before, lately if is_one else 1 - lately)
-        beyond = length - counts.settled.min()
-        if 8 * rate**beyond <= level and beyond > 8 * counts.settled.min():
-            stuck.append(bit)
+    for bit, run in enumerate(counts.bit_runs):
+        if run.length > 8 * shortest:
+            meanwhile = ones[counts.overlaps(run)].sum() / bits[counts.overlaps(run)].sum()
+            alike = counts.bit_ones[bit] if run.value else counts.size - counts.bit_ones[bit]
+            otherwise = (alike - run.length + 1) / (counts.size - run.length + 2)
+            rate = max(persistence, otherwise, meanwhile if run.value else 1 - meanwhile)
+            if 8 * counts.size * rate ** (run.length - 1) <= level:
+                stuck.append(bit)
     return stuck
 
 
 def stuck_bits(counts: Counts, stuck: list[int], fixed_bits: int) -> Finding:
-    which = _listed([f"bit {bit} is always {BITS[counts.last, bit]}" for bit in stuck])
-    start = counts.size - int(counts.settled[stuck].min())
-    since = f" from about byte {start:,} on" if start else ""
+    which = _listed([f"bit {bit} is always {counts.bit_runs[bit].value >> bit}" for bit in stuck])
+    run = min((counts.bit_runs[bit] for bit in stuck), key=lambda run: run.length)
+    since = ""
+    if run.length < counts.size:
+        end = "the end" if run.stop == counts.size else f"{run.stop:,}"
+        since = f" from about byte {run.start:,} to {end}"
     remedy = "Suspect a broken data line, or a port set to 7 bits. Von Neumann cannot repair it; "
+    if stuck == [7] and not since and not run.value:
+        remedy = "A file of 7-bit samples needs --sample-bits 7. Otherwise s" + remedy[1:]
     if all(fixed_bits >> bit & 1 for bit in stuck):
         remedy = "The device's raw format fixes it by design, so "
     return Finding(

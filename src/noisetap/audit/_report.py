@@ -109,7 +109,7 @@ def judge(found: Scan, outcomes: list[Outcome], info: Info, alpha: float) -> Rep
         verdict, findings = "fail", _explain(found, tests, info, alpha)
     elif "pass" not in verdicts and found.size < (needs := min(part.needs for part in parts)):
         verdict = "inconclusive"
-        problem = f"Too little data: {found.size:,} bytes, where a pass takes {needs:,}."
+        problem = f"Too little data: a pass takes {needs:,} bytes, and this is {found.size:,}."
         findings = [Finding("too-little-data", problem, "Audit more; a megabyte suits most tests.")]
     elif doubts:
         verdict = "inconclusive"

@@ -9,21 +9,22 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from noisetap import pipeline
+from noisetap._options import suggest
 from noisetap._source import Info
 from noisetap._units import parse_size
 from noisetap.audit import _batteries
 from noisetap.audit._batteries import MOST_SAMPLES, Outcome, Samples
 from noisetap.audit._report import Report, judge
 from noisetap.audit._scan import Job, Scan, scan
-from noisetap.errors import EndOfStream, UsageError
+from noisetap.errors import UsageError
 from noisetap.sources._address import parse_address
-from noisetap.sources._registry import schemes, suggest
+from noisetap.sources._registry import schemes
 from noisetap.stats._chi_square import check_alpha
 from noisetap.stats._ent import ENT
 from noisetap.stats._fips import FIPS
 from noisetap.stats._sp800_22 import SEQUENCE_BITS, Sp80022
 from noisetap.stats._tally import Battery
-from noisetap.stream import Stream, _whole_number
+from noisetap.stream import Stream, _whole_number, check_enough
 
 if TYPE_CHECKING:
     from _typeshed import StrPath
@@ -91,10 +92,10 @@ def run(
         found = scan(stream, size, job, MOST_SAMPLES, executor, advance)
         info = stream.info
 
-    samples = Samples.unpack(found.head, _sample_bits(info))
+    samples = _samples(found, info, to_the_end=size is None)
     outcomes = [_outcome(name, found, samples, info, sequence_bits, executor) for name in names]
     if restart is not None:
-        if found.size != samples.in_bytes(_RESTART_SAMPLES):
+        if samples.values.size != _RESTART_SAMPLES:
             raise UsageError(
                 f"the restart test takes 1000 restarts of 1000 samples, and {info.source} gave "
                 f"{8 * found.size // samples.bits:,} samples; capture it to that plan"
@@ -130,27 +131,26 @@ def _opened(source: StrPath | Stream, options: dict[str, Any]) -> AbstractContex
 
 def _extent(stream: Stream, size: int | None) -> tuple[int | None, int | None]:
     """How many bytes to ask for, and how many are expected."""
-    info, length = stream.info, stream.size
-    left = None if length is None else length - stream.position
     if size is not None:
-        if left is not None and size > left:
-            raise EndOfStream(
-                f"{info.source} has {left:,} bytes to audit, and {size:,} are needed; ask for "
-                "less, or use a longer source"
-            )
+        check_enough(stream, stream.position + size)
         return size, size
+    info, length = stream.info, stream.size
     # A server that replays a recording is still a service, with an unknown end and maybe a quota.
     if info.origin == "remote" or re.match(r"(sim:)?anu(-legacy)?(,|$)|qrng:", info.source):
         return _DEFAULT_REMOTE_SIZE, _DEFAULT_REMOTE_SIZE
-    if left is not None or info.origin == "recorded":
-        return None, left
+    if length is not None:
+        return None, length - stream.position
+    if info.origin == "recorded":
+        return None, None
     return _DEFAULT_SIZE, _DEFAULT_SIZE
 
 
-def _sample_bits(info: Info) -> int:
-    """The width of the samples that a file's bytes were packed from."""
-    width = re.search(r",sample_bits=([1-8])(,|$)", info.source)
-    return int(width[1]) if width and not info.yields else 8
+def _samples(found: Scan, info: Info, to_the_end: bool) -> Samples:
+    """The samples that a file's bytes were packed from, or else the bytes themselves."""
+    if info.format is None or info.yields or "xor" in info.stages:
+        return Samples.unpack(found.head, 8)
+    leftover = info.device.get("leftover_bits", "") if to_the_end else ""
+    return Samples.unpack(found.head, int(info.device.get("sample_bits", 8)), leftover)
 
 
 def _outcome(

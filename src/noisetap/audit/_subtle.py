@@ -12,8 +12,8 @@ from scipy import special
 from noisetap.audit._finding import CONDITION, Finding
 from noisetap.stats._check import chi_square_tail, normal_tails
 from noisetap.stats._chi_square import chi_square
-from noisetap.stats._counts import LAGS, Counts
-from noisetap.stats._standard import DRIFT_SCALES, chernoff_bound, coarsened, near_half, unevenness
+from noisetap.stats._counts import LAGS, Counts, Run
+from noisetap.stats._standard import chernoff_bound, coarsened, near_half, unevenness
 from noisetap.stats._structure import (
     autocorrelation,
     correlation_within_bytes,
@@ -40,19 +40,25 @@ def _inflation(counts: Counts) -> float:
     return float(max(1, from_lags, 1.5 * between_neighbours * (between_neighbours > 1.6)))
 
 
-def drift(counts: Counts, explained: float, level: float) -> Sized | None:
+def drift(counts: Counts, runs: list[Run], explained: float, level: float) -> Sized | None:
+    """Drift outside the `runs` in which something is stuck."""
     # A fault that is confined to one place shows in the timeline however small its share.
-    inflation = _inflation(counts) + explained * 8 * counts.size
-    for scale in reversed(DRIFT_SCALES):
+    inflation = _inflation(counts) + 16 * explained * counts.size
+    views = []
+    for scale in (1, 4, 32):
         ones, bits = counts.timeline(scale)
-        if chernoff_bound(unevenness(ones, bits) / inflation, ones.size - 1) <= level:
-            break
-    else:
+        middles, usable = (np.cumsum(bits) - bits // 2) // 8, bits >= bits[0] / 8
+        for run in runs:
+            usable &= ~counts.overlaps(run, scale)
+        ones, bits = ones[usable], bits[usable]
+        if bits.size and chernoff_bound(unevenness(ones, bits) / inflation, bits.size - 1) <= level:
+            sure_range = np.ptp(ones / bits) - 5 * math.sqrt(inflation / bits[0])
+            views.append((sure_range, ones / bits, middles[usable]))
+    if not views:
         return None
-    shares, middles = ones / bits, (np.cumsum(bits) - bits // 2) // 8
-    usable = np.flatnonzero(bits >= bits[0] / 8)
-    first, last = sorted([usable[shares[usable].argmin()], usable[shares[usable].argmax()]])
-    return float(np.ptp(shares[usable])), Finding(
+    _, shares, middles = max(views, key=lambda view: view[0])
+    first, last = sorted([shares.argmin(), shares.argmax()])
+    return float(np.ptp(shares)), Finding(
         "drift",
         f"Drift: the share of ones moves from {near_half(shares[first])} around byte "
         f"{middles[first]:,} to {near_half(shares[last])} around byte {middles[last]:,}.",
@@ -78,7 +84,7 @@ def bias(
         )
     if normal_tails(max(0, abs(2 * share - 1) - explained) * math.sqrt(len(free)) / error) > level:
         return None
-    entropy = -math.log2(max(share, 1 - share))
+    entropy = math.log2(1 / max(share, 1 - share))
     problem = f"Biased: the share of ones is {near_half(share)}, not 0.5"
     if entropy > 0.999:
         problem += ", which costs under 0.1 % of the entropy and is harmless for most uses."
@@ -180,7 +186,7 @@ def lattice(counts: Counts, level: float) -> Finding | None:
             return Finding(
                 "lattice",
                 f"Lattice structure: {tuples} of successive bytes lie on about {crossings - 1} "
-                f"parallel {shape}, where {terms.removeprefix('+ ')} is constant modulo 256.",
+                f"parallel {shape}, where {terms.removeprefix('+ ')} is nearly constant modulo 256.",
                 f"This is the mark of a linear congruential generator. {_ALGORITHM}",
             )
     return None

@@ -1,5 +1,6 @@
 """Everything that the standard battery counts, piece by piece and in constant memory."""
 
+import operator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,8 @@ from noisetap._native import standard
 Integers = NDArray[np.int64]
 
 LAGS = 64
+# A bit that holds still for no more bytes than this is not noted.
+UNREMARKABLE = 63
 HEAD = 1 << 16
 _MOST_LAG = 1 << 16
 _STRETCHES = 256
@@ -21,16 +24,24 @@ BITS = np.arange(256)[:, None] >> np.arange(8) & 1
 
 @dataclass(frozen=True)
 class Run:
-    """The longest run of one byte value."""
+    """The longest run of one value, of a byte or of one bit of it."""
 
     start: int
     length: int
     value: int
 
+    @classmethod
+    def of(cls, data: NDArray[np.uint8], origin: int, mask: int = 0xFF, beyond: int = 0) -> "Run":
+        start, length = standard.longest_run(data, mask, beyond)
+        return cls(origin + start, length, int(data[start]) & mask if length else 0)
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.length
+
     def __add__(self, later: "Run") -> "Run":
-        if later.value == self.value and later.start <= self.start + self.length:
-            length = max(self.length, later.start + later.length - self.start)
-            return Run(self.start, length, self.value)
+        if self.length and later.value == self.value and later.start <= self.stop:
+            return Run(self.start, max(self.stop, later.stop) - self.start, self.value)
         return later if later.length > self.length else self
 
 
@@ -51,9 +62,7 @@ class Counts:
     stretch_ones: Integers
     """The ones in each `stretch` bytes from the start of the input."""
     run: Run
-    last: int
-    settled: Integers
-    """For each bit position, through how many of the final bytes it is as in the `last`."""
+    bit_runs: tuple[Run, ...]
 
     @classmethod
     def of(cls, data: NDArray[np.uint8], lead: int = 0, start: int = 0) -> "Counts":
@@ -61,7 +70,7 @@ class Counts:
         piece = data[lead:]
         pairs, triples = np.zeros((256, 256), np.uint32), np.zeros((32, 32, 32), np.uint32)
         differences = np.zeros(LAGS, np.uint64)
-        run_start, run_length = standard.count(data, lead, pairs, triples, differences)
+        standard.count(data, lead, pairs, triples, differences)
         values = pairs.sum(0, np.int64) + pairs.sum(1, np.int64)
         values[piece[piece.size & ~1 :]] += 1
         stretch = max(8, 1 << ((start + piece.size - 1) // _STRETCHES).bit_length())
@@ -74,14 +83,12 @@ class Counts:
             differences=differences.astype(np.int64),
             stretch=stretch,
             stretch_ones=_ones_by_stretch(piece, start, stretch),
-            run=Run(start - lead + run_start, run_length, int(data[run_start]) if data.size else 0),
-            last=int(piece[-1]) if piece.size else 0,
-            settled=_settled(piece),
+            run=Run.of(data, start - lead),
+            bit_runs=tuple(Run.of(data, start - lead, 1 << bit, UNREMARKABLE) for bit in range(8)),
         )
 
     def __add__(self, later: "Counts") -> "Counts":
         merged = self.stretch_ones.reshape(-1, min(later.stretch // self.stretch, _STRETCHES))
-        unbroken = (later.settled == later.size) & (BITS[self.last] == BITS[later.last])
         return Counts(
             size=self.size + later.size,
             head=self.head + later.head,
@@ -92,8 +99,7 @@ class Counts:
             stretch=later.stretch,
             stretch_ones=np.pad(merged.sum(1), (0, _STRETCHES - len(merged))) + later.stretch_ones,
             run=self.run + later.run,
-            last=later.last,
-            settled=later.settled + unbroken * self.settled,
+            bit_runs=tuple(map(operator.add, self.bit_runs, later.bit_runs)),
         )
 
     @cached_property
@@ -111,6 +117,11 @@ class Counts:
         edges = np.minimum(np.arange(ones.size + 1) * merged * self.stretch, self.size)
         bits = 8 * np.diff(edges)
         return ones[bits > 0], bits[bits > 0]
+
+    def overlaps(self, run: Run, merged: int = 1) -> NDArray[np.bool_]:
+        """Which entries of the `timeline` hold some of a run."""
+        starts = np.arange(0, self.size, merged * self.stretch)
+        return (starts < run.stop) & (starts + merged * self.stretch > run.start)
 
     @cached_property
     def lags(self) -> tuple[Integers, Integers]:
@@ -137,12 +148,3 @@ def _ones_by_stretch(piece: NDArray[np.uint8], start: int, stretch: int) -> Inte
     ones = np.zeros(_STRETCHES, np.int64)
     ones[first : first + count] = np.add.reduceat(by_word, edges, dtype=np.int64)
     return ones
-
-
-def _settled(piece: NDArray[np.uint8]) -> Integers:
-    # Nearly always, every bit has changed within the last few bytes.
-    for tail in (piece[-256:], piece):
-        changed = np.bitwise_or.accumulate(tail[::-1] ^ tail[-1:])
-        if (changed[-1:] == 0xFF).all():
-            break
-    return np.array([changed.size - np.count_nonzero(changed & 1 << bit) for bit in range(8)])

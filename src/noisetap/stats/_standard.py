@@ -8,7 +8,7 @@ from scipy import special
 
 from noisetap.stats._check import Check, binomial_tail, binomial_tails, skipped
 from noisetap.stats._chi_square import LEAST_EXPECTED, chi_square
-from noisetap.stats._counts import LAGS, Counts, Integers
+from noisetap.stats._counts import LAGS, UNREMARKABLE, Counts, Integers
 from noisetap.stats._repeats import SHORTEST, Repeats
 
 # Below this the byte values cannot be tested, and a pass would mean little.
@@ -30,7 +30,7 @@ def checks(counts: Counts, repeats: Repeats) -> list[Check]:
         ("repeats", 2 * SHORTEST, lambda: _repeats(counts, repeats)),
         ("drift", 64, lambda: _drift(counts)),
         ("bit_positions", 8, lambda: _bit_positions(counts)),
-        ("stuck_bit", 8, lambda: _stuck_bit(counts)),
+        ("stuck_bit", UNREMARKABLE + 1, lambda: _stuck_bit(counts)),
         ("constant_run", 2, lambda: _constant_run(counts)),
         ("missing_values", 16, lambda: _missing_values(counts)),
         ("extreme_value", 16, lambda: _extreme_value(counts)),
@@ -118,8 +118,11 @@ def _bit_positions(counts: Counts) -> Outcome:
 
 
 def _stuck_bit(counts: Counts) -> Outcome:
-    bit, length = int(counts.settled.argmax()), int(counts.settled.max())
-    return length, 8 * 0.5 ** (length - 1), f"bit {bit} ends on a run of {length:,}"
+    length, bit = max((run.length, bit) for bit, run in enumerate(counts.bit_runs))
+    if not length:
+        return 0, 1, f"each bit changes within {UNREMARKABLE + 1} bytes"
+    p_value = 8 * (counts.size - length + 1) * 0.5 ** (length - 1)
+    return length, p_value, f"bit {bit} holds for {length:,} bytes"
 
 
 def _constant_run(counts: Counts) -> Outcome:

@@ -27,6 +27,8 @@ def strongest_wave(table: Integers) -> Wave:
     half = len(table) // 2
     peak = np.unravel_index(strengths.argmax(), strengths.shape)
     normal = tuple(int((k + half) % len(table) - half) for k in peak)
+    if normal < (0,) * table.ndim:
+        normal = tuple(-k for k in normal)
     return Wave(normal, float(strengths.max()))
 
 
