@@ -1,7 +1,7 @@
 """Debiasing and health tests: their speed, and a long run without a false alarm."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from unittest import mock
 
 import numpy as np
@@ -53,18 +53,31 @@ def os_row() -> Row:
     return faster("`os` with health tests, 32 MiB in 1 MiB pieces", "os.urandom", ours, theirs, 0.8)
 
 
-def no_alarm_row(address: str, gigabytes: int) -> Row:
-    stream = noisetap.open(address, health=True, debias="none")
+def biased_streams(ones: float, count: int, size: int) -> Iterator[noisetap.Stream]:
+    """Streams of independent bits that claim full entropy, drawn through a 16-bit table."""
+    weights = np.bitwise_count(np.arange(256))
+    steps = np.cumsum(ones**weights * (1 - ones) ** (8 - weights))
+    table = np.searchsorted(steps, (np.arange(1 << 16) + 0.5) / (1 << 16)).astype(np.uint8)
+    rng = np.random.default_rng(1)
+    for _ in range(count):
+        yield noisetap.from_bytes(table[rng.integers(1 << 16, size=size, dtype="u2")], health=True)
+
+
+def no_alarm_row(what: str, streams: Iterable[noisetap.Stream], each: int) -> Row:
+    total = 0
     try:
-        drain(stream, gigabytes * 10**9)
+        for stream in streams:
+            drain(stream, each)
+            total += each
     except noisetap.HealthError as error:
         measured, met = str(error), False
     else:
-        measured, met = f"none in {stream.position:,} bytes", True
-    return Row(f"health tests on {gigabytes} GB of `{address}`", "", "no alarm", measured, met)
+        measured, met = f"none in {total / 1e9:g} GB", True
+    return Row(f"health tests on {what}", "", "no alarm", measured, met)
 
 
 def rows() -> Iterator[Row]:
     yield from debiasing_rows()
     yield os_row()
-    yield no_alarm_row("os", 10)
+    yield no_alarm_row("`os`", [noisetap.open("os")], 10**10)
+    yield no_alarm_row("bits with 60 % ones", biased_streams(0.6, 200, 10**7), 10**7)

@@ -141,6 +141,12 @@ def test_yields(ones):
     assert yields["peres"] / shannon == pytest.approx(0.927, abs=0.002)
 
 
+def test_peres_repairs_a_badly_biased_quantis_without_an_alarm():
+    with noisetap.open("sim:quantis,seed=1,bias=0.7", debias="peres") as stream:
+        ones = int.from_bytes(stream.read(500_000)).bit_count()
+    assert ones / 4e6 == pytest.approx(0.5, abs=0.001)
+
+
 @pytest.mark.parametrize(("entropy", "block"), [(8, 40), (6.4, 50), (3, 107), (0.5, 640)])
 def test_sha256_takes_320_claimed_bits_for_each_digest(entropy, block):
     data = noise(4 * block - 1)

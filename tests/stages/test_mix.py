@@ -73,8 +73,11 @@ def test_a_source_is_not_mixed_with_itself_under_any_name():
                 stream.read(1)
 
 
-def test_the_os_may_be_mixed_with_itself():
-    with noisetap.open("os", mix="os") as stream:
+def test_emulators_cancel_only_when_they_share_a_seed():
+    seeded = "sim:quantis,seed=1"
+    with noisetap.open(seeded, mix=seeded) as stream, pytest.raises(UsageError, match="zeros"):
+        stream.read(1)
+    with noisetap.open("sim:quantis", mix="sim:quantis") as stream:
         assert any(stream.read(32))
 
 

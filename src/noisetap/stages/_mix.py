@@ -22,7 +22,7 @@ class Mixed(Source):
         self._unused: list[bytes | memoryview] = [b""] * len(sources)
         self._compared = False
         for one, other in itertools.combinations([source.info for source in sources], 2):
-            if one.predictable and one.source and one.source == other.source:
+            if not one.live and one.source and one.source == other.source:
                 raise _cancelling(one, other)
 
     @property
