@@ -1,40 +1,29 @@
-"""Users' files and standard input."""
+"""Users' files and standard input: inputs, the layers that decode them, and which to choose."""
 
-import os
-import sys
-
-from noisetap._source import Info, Source
-
-
-class _Raw(Source):
-    def __init__(self, path: str) -> None:
-        self._path = path
-        self._offset = 0
-
-    @property
-    def info(self) -> Info:
-        return Info(origin="recorded", description="a file", format="raw")
-
-    def fetch(self, size: int) -> bytes:
-        if self._path == "-":
-            return os.read(sys.stdin.fileno(), max(size, 1 << 16))
-        with open(self._path, "rb") as file:
-            data = os.pread(file.fileno(), max(size, 1 << 16), self._offset)
-        self._offset += len(data)
-        return data
-
-    @property
-    def repeatable(self) -> bool:
-        return self._path != "-"
-
-    def rewound(self) -> Source:
-        return _Raw(self._path)
-
-    def length(self) -> int | None:
-        return os.path.getsize(self._path) if self.repeatable else None
+from noisetap._options import suggest
+from noisetap._source import Source
+from noisetap.errors import InputError, UsageError
+from noisetap.sources._files._decoded import Decoded
+from noisetap.sources._files._detect import FORMATS, Layout, sniff
+from noisetap.sources._files._inputs import open_input
 
 
 def open_file(
     path: str, *, format: str = "auto", sample_bits: int | None = None, timeout: float = 60.0
 ) -> Source:
-    return _Raw(path if path == "-" else os.path.abspath(path))
+    """A file, a pipe, or with `-` standard input."""
+    format = format.lower()
+    if format not in FORMATS:
+        raise UsageError(f"there is no format {format!r}; {suggest(format, FORMATS)}")
+    if sample_bits is not None and not 1 <= sample_bits <= 8:
+        raise UsageError(f"sample_bits must be from 1 to 8, not {sample_bits}")
+    file = open_input(path, timeout)
+    try:
+        try:
+            layout = Layout("raw") if format == "raw" else sniff(file, format)
+        except InputError as error:
+            raise InputError(f"{file.name}: {error}") from None
+        return Decoded(file, layout.with_samples(sample_bits))
+    except BaseException:
+        file.close()
+        raise

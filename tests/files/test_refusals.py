@@ -1,0 +1,234 @@
+import base64
+import bz2
+import io
+import json
+import lzma
+import random
+import sqlite3
+import zipfile
+import zlib
+
+import numpy as np
+import pytest
+
+import noisetap
+from noisetap import InputError, UsageError
+from tests.files.samples import (
+    DATA,
+    TEXTS,
+    anu,
+    b64,
+    bits,
+    dieharder,
+    gzipped,
+    hexdump,
+    lines,
+    npy,
+    read,
+    rows,
+    write,
+    xxd,
+)
+
+DIGITS = "".join(str(byte % 10) for byte in DATA)
+HEX = TEXTS["hex in lines"](DATA)
+BASE64 = TEXTS["base64 in lines"](DATA)
+
+
+def zipped():
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("data", DATA)
+    return file.getvalue()
+
+
+AMBIGUOUS = {
+    "digits": DIGITS,
+    "pairs of digits": " ".join(rows(DIGITS, 2)),
+    "dice": lines(byte % 6 + 1 for byte in DATA),
+    "RAND's table": lines(
+        f"{n:05}   {' '.join(rows(r, 5))}" for n, r in enumerate(rows(DIGITS, 50))
+    ),
+    "16-bit numbers": lines(np.frombuffer(DATA, "<u2")),
+    "zeros": "0" * 640,
+    "hex of one-bit samples": bytes(byte & 1 for byte in DATA).hex(),
+    "binary without leading zeros": lines(f"{byte:b}" for byte in DATA),
+    "digits with a stray letter": f"{DIGITS}a{DIGITS[1:]}",
+    "base64 of zeros": base64.encodebytes(bytes(570)),
+    "base32": base64.b32encode(DATA),
+    "letters and digits": "".join(filter(str.isalnum, b64(DATA))),
+    "a header that is hex": f"face\n{HEX}",
+    "a count above hex": f"1200\n{HEX}",
+    "a count above bits": "10000\n" + lines(rows(bits(DATA), 64)),
+    "a header that is base64": f"data\n{BASE64}",
+    "a header above wrapped base64": "value\n" + TEXTS["base64 wrapped at 70"](DATA),
+    "a header above one line of base64": f"data\n{b64(DATA)}",
+    "an index column": ",value\n" + lines(f"{n},{byte}" for n, byte in enumerate(DATA[:200])),
+    "uniforms": lines(byte / 257 for byte in DATA),
+    "prose": "It was the best of times, it was the worst of times.\n" * 40,
+    "comments only": "# nothing was captured\n",
+    "RngKit 3": lines(f"20240102T03:04:{n:02},{1000 + n}\r" for n in range(60)),
+    "RngKit 2": lines(f"03:04:{n:02} {1000 + n}" for n in range(60)),
+    "plain hexdump": "0000000 b2a1 d4c3\n0000004\n",
+    "plain od": "0000000 131241 152303\n0000004\n",
+    "xxd -e": "00000000: 64636261                             abcd\n",
+    "small values in a wide array": npy(np.array(list(DATA), np.uint32)),
+    "an array of floats": npy(np.linspace(0, 1)),
+    "an array of objects": npy(np.array([None])),
+    "zip": zipped(),
+    "bzip2": bz2.compress(DATA),
+    "xz": lzma.compress(DATA, preset=0),
+    "gzip twice": gzipped(gzipped(DATA)),
+    "damaged gzip": gzipped(DATA)[:10] + b"\xff" * 100,
+}
+
+
+@pytest.mark.parametrize("name", AMBIGUOUS)
+def test_doubt_stops_at_open_and_names_the_option(tmp_path, name):
+    path = write(tmp_path, AMBIGUOUS[name])
+    with pytest.raises(InputError, match=r"capture: [^\n]*--format[^\n]*$"):
+        noisetap.open(path).read(1)
+    assert noisetap.open(path, format="raw").read(4) == path.read_bytes()[:4]
+
+
+def test_the_option_settles_it(tmp_path):
+    assert read(tmp_path, "10 11 01 00", format="hex")[0] == b"\x10\x11\x01\x00"
+    assert read(tmp_path, "10 11 01 00", format="decimal")[0] == b"\x0a\x0b\x01\x00"
+    assert read(tmp_path, "10 11 01 00", format="bits")[0] == b"\xb4"
+    assert read(tmp_path, f"face\n{HEX}", format="hex")[0] == b"\xfa\xce" + DATA
+    assert read(tmp_path, npy(np.array([1], np.uint16)), format="npy")[0] == b"\1\0"
+
+
+def test_an_rngkit_csv_points_to_its_bin_file(tmp_path):
+    with pytest.raises(InputError, match=r"RngKit.*\.bin"):
+        read(tmp_path, "Time,Ones\n" + AMBIGUOUS["RngKit 3"])
+
+
+@pytest.mark.parametrize("number", [1, 2, 9, 3900])
+@pytest.mark.parametrize(
+    ("encode", "width", "bad"),
+    [
+        (bytes.hex, 32, "g"),
+        (bytes.hex, 32, ""),
+        (lambda row: row.hex(" "), 16, "\0"),
+        (bits, 8, "x"),
+        (bits, 8, "a"),
+        (b64, 57, "!"),
+        (b64, 57, " "),
+        (lambda row: " ".join(f"{byte:3}" for byte in row), 16, "x"),
+    ],
+)
+def test_a_bad_character_is_named_by_line_after_the_good_ones(tmp_path, encode, width, bad, number):
+    data = random.Random(5).randbytes(4000 * width)
+    text = [encode(row) for row in rows(data, width)]
+    text[number - 1] = text[number - 1][:10] + bad + text[number - 1][11:]
+    with noisetap.open(write(tmp_path, lines(text))) as stream:
+        assert stream.read((number - 1) * width) == data[: (number - 1) * width]
+        for _ in range(2):
+            with pytest.raises(InputError, match=f"capture: line {number:,}: "):
+                stream.read(width)
+
+
+DAMAGED = {
+    "odd number of hex digits": HEX + "abc\n",
+    "line 3: '256' is not a whole number": lines([200, 7, 256, *DATA]),
+    "line 1: '-3' is not": lines([-3, *DATA]),
+    "line 1: 'data'": f"data = [12,\n{lines(DATA)}]",
+    "line 1: 't' is not": f"data: {HEX}",
+    "line 23: base64 has no spaces": BASE64 + "Device was reset\n",
+    "line 3: the base64 before this line lacks": lines(
+        [*rows(b64(DATA), 76)[:1], b64(DATA)[:75], BASE64]
+    ),
+    "is cut short": b64(DATA)[:-3],
+    "line 3: the offset is \\+16": xxd(DATA).replace(xxd(DATA).splitlines(True)[2], ""),
+    "no offset follows": xxd(DATA) + "*\n",
+    "not a row of a hex dump": hexdump(DATA) + "done\n",
+    "1 short of the header's count": dieharder(DATA).rsplit("\n", 2)[0],
+    "line 306: there are more numbers": dieharder(DATA) + "5\n",
+    "'4294967296' is not a 32-bit": "type: d\ncount: 1\nnumbit: 32\n4294967296\n",
+    "no whole bytes": "type: f\ncount: 1\nnumbit: 32\n0.5\n",
+    "numbit 31": "type: d\ncount: 1\nnumbit: 31\n5\n",
+    "starts with the lines": "type: d\ncount: 1\n5\n",
+    "line 2: .* reports a failure": lines([json.dumps(anu("uint8", DATA)), '{"success":false}']),
+    'no "data" list': '{"message":"Forbidden"}',
+    '"length" disagrees': json.dumps(anu("uint8", DATA) | {"length": 5}),
+    "not of its type, uint8": json.dumps(anu("uint8", [1, 256])),
+    "not of its type, hex8": json.dumps(anu("hex8", ["a1", "b"])),
+    "one key twice": '{"type": "uint8", "data": [1], "data": [2]}',
+    "JSON is cut short": json.dumps([anu("uint8", DATA)])[:-1],
+    "line 3: the JSON is not valid": '{"type": "uint8",\n"data": [1,\n,\n2]\n}',
+    "too deep": '{"data": ' + "[" * 100_000 + "}",
+    "lacks the last 10 bytes": npy(np.frombuffer(DATA, np.uint8))[:-10],
+    "more data follows": npy(np.frombuffer(DATA, np.uint8)) * 2,
+    "holds 300, which is no byte": npy(np.array([1, 300])),
+    "Fortran order": npy(np.ones((2, 3), np.uint8, order="F")),
+    "no valid .npy header": b"\x93NUMPY\1\0\4\0{(\n\n",
+    "gzip data is cut short": gzipped(DATA)[:-4],
+    "incorrect data check": gzipped(DATA)[:-8] + bytes(8),
+    "incorrect header check": gzipped(DATA) + b"more",
+}
+
+
+@pytest.mark.parametrize("cause", DAMAGED)
+def test_damage_is_an_error(tmp_path, cause):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, DAMAGED[cause])
+
+
+@pytest.mark.parametrize(
+    ("cause", "start", "filler", "megabytes"),
+    [
+        ("comment is over 4 MiB", HEX + "#", "x", 5),
+        ("value, row or comment is over 4 MiB", lines(DATA), "1", 5),
+        ("reply is over 4 MiB", '{"data": [', "1,\n", 5),
+        ("no data in the last 16 MiB", HEX, "\n", 17),
+        ("over 64 MiB", xxd(DATA) + "*\nffffffff00: 00\n", "", 0),
+        ("only comments and blank lines", "# title", "\n", 1),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_limits_on_text(tmp_path, cause, start, filler, megabytes):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, start + filler * ((megabytes << 20) // (len(filler) or 1)))
+
+
+def test_limit_on_unpacked_size(tmp_path):
+    member = zlib.compress(bytes(8 << 20), wbits=31)
+    with noisetap.open(write(tmp_path, member * 1000)) as stream:
+        assert stream.read(1 << 20) == bytes(1 << 20)
+        with pytest.raises(InputError, match="unpacks to over 256 MiB"):
+            _ = stream.size
+
+
+def test_paths_that_are_not_files(tmp_path):
+    with pytest.raises(InputError, match="is a directory"):
+        noisetap.open(tmp_path)
+    (tmp_path / "link").symlink_to("nowhere")
+    with pytest.raises(InputError, match=r"cannot read .*link"):
+        noisetap.open(tmp_path / "link")
+
+
+def test_databases(tmp_path, cli):
+    database = sqlite3.connect(tmp_path / "other.db")
+    database.execute("create table t (x)")
+    database.close()
+    with pytest.raises(noisetap.NoisetapError, match=r"no[t ].*recording"):
+        noisetap.open(tmp_path / "other.db")
+
+    with noisetap.open("pcg64:1", record=tmp_path / "run.ntap") as stream:
+        stream.read(100)
+    recording = (tmp_path / "run.ntap").read_bytes()
+    with pytest.raises(InputError, match="unpacked and by its path"):
+        read(tmp_path, gzipped(recording))
+    piped = cli("read", "-", stdin=recording)
+    assert (piped.returncode, piped.stdout) == (2, b"")
+    assert "by its path" in piped.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"format": "hexx"}, "did you mean hex"), ({"sample_bits": 9}, "from 1 to 8")],
+)
+def test_bad_options(tmp_path, options, message):
+    with pytest.raises(UsageError, match=message):
+        read(tmp_path, DATA, **options)
