@@ -11,7 +11,6 @@ import threading
 import time
 import tty
 from collections.abc import Iterator
-from contextlib import suppress
 
 from noisetap._source import Source
 from noisetap.errors import DeviceNotFoundError, SourceError, UsageError
@@ -65,12 +64,17 @@ class _FileLink(Link):
         real = os.path.realpath(self.path)
         if os.isatty(self.descriptor):
             # A terminal that is not raw alters bytes, and echoes them to the device.
-            with suppress(OSError, termios.error):
-                tty.setraw(self.descriptor)
+            try:
+                before = termios.tcgetattr(self.descriptor)
+                tty.setraw(self.descriptor, termios.TCSANOW)
+                if termios.tcgetattr(self.descriptor) != before:
+                    termios.tcflush(self.descriptor, termios.TCIFLUSH)
                 self.origin = terminal_origin(self.descriptor)
+            except (OSError, termios.error) as error:
+                raise self.disconnected() from error
         elif real in ("/dev/random", "/dev/urandom"):
             self.origin = "os"
-        elif real == "/dev/hwrng":
+        elif os.path.basename(real) == "hwrng":
             self.details["generator"] = _current_hwrng()
 
     def close(self) -> None:

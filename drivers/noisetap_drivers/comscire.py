@@ -95,7 +95,7 @@ class ComScire(Driver[FtdiLink]):
         data = bytearray()
         while not data.endswith(self._delimiter):
             if len(data) > 1 << 20:
-                raise self.garbled("it does not stop when told to")
+                raise self.link.garbled("it does not stop when told to")
             yield b""
             data += self.link.read()
         return bytes(data[:-_DELIMITER_SIZE])

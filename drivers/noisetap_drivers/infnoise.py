@@ -26,7 +26,8 @@ _EVEN_DIGIT, _ODD_DIGIT = (bytes(b"01"[pins >> pin & 1] for pins in range(256)) 
 
 
 class InfiniteNoise(Driver[FtdiLink]):
-    entropy = 2.5
+    entropy = 3.0
+    """SP 800-90B's estimators give 3.09 for the vendor's own capture, infnoise_raw.bin."""
     default_debias = "sha256"
 
     def start(self) -> Mapping[str, str]:

@@ -11,6 +11,7 @@ from noisetap_drivers.host import current_host
 SLICE = 0.02
 """The longest that one read waits, in seconds."""
 
+_LONGEST_REPLY = 256
 _Result = TypeVar("_Result")
 Waiting = Generator[bytes, None, _Result]
 """A step of a protocol. It yields `b""` while it waits, so a timeout can leave and resume it."""
@@ -59,14 +60,24 @@ class Link(ABC):
         self.unread.clear()
         return data or self.read()
 
-    def drain(self, quiet: float) -> Waiting[None]:
-        """Discard input until there has been none for `quiet` seconds."""
+    def drain(self, quiet: float) -> Waiting[bytes]:
+        """Read until nothing has come for `quiet` seconds, and return only the last of it."""
         self.unread.clear()
-        self.read()
-        self.host.pause(quiet)
-        while self.read():
-            yield b""
+        heard = b""
+        while True:
             self.host.pause(quiet)
+            if not (data := self.read()):
+                return heard
+            # One burst is to be expected, and must not trip a timeout shorter than the pause.
+            if heard:
+                yield b""
+            heard = (heard + data)[-_LONGEST_REPLY:]
+
+    def not_found(self, serial: str | None = None) -> DeviceNotFoundError:
+        unit = f"{self.description} with serial number {serial}" if serial else self.description
+        return DeviceNotFoundError(
+            f"no {unit} is attached; plug it in, and look for it with `noisetap list`"
+        )
 
     def absent(self, path: str) -> DeviceNotFoundError:
         return DeviceNotFoundError(

@@ -33,8 +33,6 @@ class OneRng(Driver[SerialLink]):
     def start(self) -> Mapping[str, str]:
         version = self.finish(self._query(b"cmdv\n", rb"\r\nVersion (\d+)\r\n"))
         unit = self.finish(self._query(b"cmdI\n", rb"\r\n_{8}([0-9A-Fa-f]{32})_{8}\r\n"))
-        # A late answer to a repeated query must not pass for noise.
-        self.finish(self.link.drain(_QUIET))
         self.link.write(self._select + _EMPTY_POOL)
         return {"version": version, "id": unit, "mode": self._mode}
 
@@ -44,8 +42,7 @@ class OneRng(Driver[SerialLink]):
             self.link.write(_NO_SOURCE + _EMPTY_POOL + _RUN)
             yield from self.link.drain(_QUIET)
             self.link.write(command)
-            self.link.host.pause(_QUIET)
-            if match := re.search(reply, self.link.read()):
+            if match := re.search(reply, (yield from self.link.drain(_QUIET))):
                 return match[1].decode()
             yield b""
 

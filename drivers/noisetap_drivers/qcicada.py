@@ -37,6 +37,7 @@ class QCicada(Driver[SerialLink]):
         # The last user may have left it streaming.
         self.link.write(_STOP)
         self.link.host.pause(0.5)
+        self.link.flush()
         self.finish(self.link.drain(0.3))
         info = self.finish(self._ask(_GET_INFO, _INFO, 56))
         core, firmware, serial, hardware = struct.unpack("<II24s24s", info)

@@ -76,9 +76,7 @@ class SerialLink(Link):
                 )
             return self._path
         if not found:
-            raise DeviceNotFoundError(
-                f"no {self.description} is attached; plug it in, and look for it with `noisetap list`"
-            )
+            raise self.not_found()
         if len(found) > 1:
             names = " or ".join(f"{model.scheme}:{each.port}" for each in found)
             kind = UsageError if self.identity is None else DeviceNotFoundError

@@ -8,7 +8,7 @@ from typing import Any
 import usb.core
 import usb.util
 
-from noisetap.errors import DeviceNotFoundError, GlitchError, SourceError, UsageError
+from noisetap.errors import GlitchError, SourceError, UsageError
 from noisetap_drivers.host import Identity, Model, current_host
 from noisetap_drivers.link import SLICE, Link
 
@@ -75,11 +75,7 @@ class UsbLink(Link):
             raise UsageError(f"more than one {self.name} is attached; choose {names}")
         if refusal is not None:
             raise refusal
-        serial = self.identity.serial if self.identity else self._serial
-        which = f" with serial number {serial}" if serial else ""
-        raise DeviceNotFoundError(
-            f"no {self.name}{which} is attached; plug it in, and look for it with `noisetap list`"
-        )
+        raise self.not_found(self.identity.serial if self.identity else self._serial)
 
     def _is_wanted(self, identity: Identity) -> bool:
         if self.identity is not None:

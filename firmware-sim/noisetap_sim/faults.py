@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noisetap._options import convert, suggest
 from noisetap._units import parse_duration, parse_size
 from noisetap.errors import UsageError
-from noisetap.sources._registry import convert, suggest
 
 _SYNTAX = re.compile(r"([^:@+]+)(?::([^@+]+))?(?:@([^@+]+))?(?:\+([^@+]+))?")
 _LONGEST_LOOP = 1 << 24

@@ -8,9 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from noisetap._options import convert, suggest
 from noisetap._source import Info, Source
 from noisetap.errors import UsageError
-from noisetap.sources._registry import bind, convert, schemes, suggest
+from noisetap.sources._registry import bind, schemes
 from noisetap_drivers.host import Host, Identity, standing_in
 from noisetap_sim.comscire import ComScire
 from noisetap_sim.infnoise import InfiniteNoise
@@ -36,7 +37,7 @@ _SERIAL: Mapping[str, tuple[str, type[SerialFirmware]]] = {
     "onerng": ("onerng", OneRng),
     "serial": ("serial", SerialFirmware),
 }
-_DEVICES = {**_USB, **_SERIAL}
+_DEVICES: Mapping[str, tuple[str, type[UsbFirmware | SerialFirmware]]] = {**_USB, **_SERIAL}
 _WEB = ("anu", "anu-legacy")
 _MODELS = (*_DEVICES, *_WEB)
 _SUPPLY_OPTIONS = {

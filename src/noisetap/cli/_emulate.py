@@ -4,7 +4,8 @@ from typing import Annotated
 
 import typer
 
-from noisetap.cli._console import describe_origin, say
+from noisetap._words import describe_origin
+from noisetap.cli._console import say
 from noisetap.sources._discovery import emulate
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from noisetap.cli._console import printable
+from noisetap._words import printable
 from noisetap.cli._options import Json
 from noisetap.sources import _discovery
 from noisetap.sources._registry import describe_schemes

@@ -12,9 +12,9 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 
+from noisetap._options import suggest
 from noisetap.errors import UsageError
 from noisetap.sources._address import parse_address
-from noisetap.sources._registry import suggest
 
 Emulator = Callable[[Mapping[str, object]], AbstractContextManager[str]]
 

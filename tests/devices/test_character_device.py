@@ -1,0 +1,109 @@
+import errno
+import fcntl
+import os
+import threading
+from contextlib import closing
+
+import pytest
+
+from noisetap.errors import (
+    DeviceBusyError,
+    DeviceNotFoundError,
+    DevicePermissionError,
+    SourceError,
+    SourceTimeoutError,
+    UsageError,
+)
+from noisetap_drivers.character_device import open_device
+from tests.devices.rig import noise, open_raw, patiently, read_until
+
+
+def fifo(path):
+    os.mkfifo(path)
+    return f"device:{path}"
+
+
+def test_a_pipe_times_out_without_losing_bytes_and_leaves_no_thread(tmp_path):
+    threads = set(threading.enumerate())
+    with open_raw(fifo(tmp_path / "rng"), timeout=0.2) as stream:
+        (tmp_path / "rng").write_bytes(noise(60))
+        with pytest.raises(SourceTimeoutError):
+            stream.read(100)
+        (tmp_path / "rng").write_bytes(noise(100)[60:])
+        assert patiently(stream.read, 100) == noise(100)
+        assert stream.info.origin == "hardware"
+    assert set(threading.enumerate()) <= threads
+
+
+def test_a_read_that_blocks_in_the_kernel_still_times_out(tmp_path, monkeypatch):
+    os.mkfifo(tmp_path / "rng")
+    writer = os.open(tmp_path / "rng", os.O_RDWR)
+    monkeypatch.setattr(os, "O_NONBLOCK", 0)
+    with closing(open_device(str(tmp_path / "rng"), timeout=0.2)) as source:
+        with pytest.raises(SourceTimeoutError):
+            source.fetch(1)
+        os.write(writer, b"late")
+        assert patiently(source.fetch, 4) == b"late"
+    os.close(writer)
+
+
+def test_a_terminal_is_made_raw():
+    master, slave = os.openpty()
+    with open_raw(f"device:{os.ttyname(slave)}") as stream:
+        os.write(master, bytes(range(256)))
+        assert stream.read(256) == bytes(range(256))
+    os.close(master)
+    os.close(slave)
+
+
+def test_a_file_cannot_pass_for_hardware(tmp_path):
+    (tmp_path / "file").write_bytes(noise(100))
+    for path in (tmp_path / "file", tmp_path):
+        with pytest.raises(UsageError, match="not a device"):
+            open_raw(f"device:{path}")
+
+
+@pytest.mark.parametrize(
+    ("number", "error"),
+    [
+        (errno.ENOENT, DeviceNotFoundError),
+        (errno.EACCES, DevicePermissionError),
+        (errno.EBUSY, DeviceBusyError),
+    ],
+)
+def test_refusals_are_typed(tmp_path, monkeypatch, number, error):
+    def refuse(*_):
+        raise OSError(number, os.strerror(number))
+
+    address = fifo(tmp_path / "rng")
+    monkeypatch.setattr(os, "open", refuse)
+    with pytest.raises(error, match=str(tmp_path)):
+        open_raw(address)
+
+
+def test_hwrng_with_no_generator_behind_it(tmp_path, monkeypatch):
+    def no_device(*_):
+        raise OSError(errno.ENODEV, "No such device")
+
+    address = fifo(tmp_path / "hwrng")
+    with monkeypatch.context() as patch, open_raw(address) as stream:
+        patch.setattr(os, "read", no_device)
+        with pytest.raises(DeviceNotFoundError, match="rng_available"):
+            stream.read(1)
+
+
+def test_a_quantis_card_is_debiased_and_its_status_is_obeyed(tmp_path, monkeypatch):
+    status = [1]
+
+    def ioctl(descriptor, request, buffer):
+        assert (request, len(buffer)) == (0x80047108, 4)
+        return status[0].to_bytes(4, "little")
+
+    monkeypatch.setattr(fcntl, "ioctl", ioctl)
+    with open_raw(fifo(tmp_path / "qrandom0")) as stream:
+        assert stream.info.default_debias == "von-neumann"
+        (tmp_path / "qrandom0").write_bytes(noise(100))
+        assert stream.read(100) == noise(100)
+        status[0] = 0
+        (tmp_path / "qrandom0").write_bytes(b"junk")
+        assert read_until(SourceError, stream, "reports a failure") == b""

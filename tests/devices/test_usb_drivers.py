@@ -1,0 +1,217 @@
+import errno
+import itertools
+from contextlib import closing
+
+import pytest
+import usb.core
+
+from noisetap.errors import (
+    DeviceBusyError,
+    DeviceNotFoundError,
+    DevicePermissionError,
+    GlitchError,
+    SourceError,
+    UsageError,
+)
+from noisetap_drivers.comscire import open_comscire
+from noisetap_drivers.infnoise import open_infnoise
+from noisetap_drivers.quantis import open_quantis
+from noisetap_sim.comscire import ComScire
+from noisetap_sim.infnoise import InfiniteNoise
+from noisetap_sim.quantis import Quantis
+from noisetap_sim.usb_bus import usb_error
+from tests.devices.rig import device, fetch, noise, open_raw, patiently, read_until
+
+every_driver = pytest.mark.parametrize(
+    ("scheme", "kind"), [("quantis", Quantis), ("comscire", ComScire), ("infnoise", InfiniteNoise)]
+)
+
+
+def refuse(*_):
+    raise usb_error(errno.EACCES)
+
+
+@every_driver
+def test_absent_busy_forbidden_and_no_libusb_each_have_their_remedy(attach, scheme, kind):
+    with pytest.raises(DeviceNotFoundError, match="plug it in"):
+        open_raw(scheme)
+    host = attach(device(kind))
+    with open_raw(scheme) as first:
+        with pytest.raises(DeviceBusyError, match="another program; stop that one"):
+            open_raw(scheme)
+        assert first.read(1000) == noise(1000)
+        assert first.info.origin == "hardware"
+    host.bus.open_device = refuse
+    with pytest.raises(DevicePermissionError, match="noisetap list --udev-rules"):
+        open_raw(scheme)
+    host.usb_backend = lambda: None
+    with pytest.raises(SourceError, match="apt install libusb"):
+        open_raw(scheme)
+
+
+@every_driver
+def test_closing_hands_the_device_back(attach, scheme, kind):
+    (socket,) = attach(device(kind)).bus.sockets
+    with open_raw(scheme):
+        assert not socket.kernel_driver_bound
+    assert socket.claimed_by is None
+    assert socket.kernel_driver_bound == kind.has_kernel_driver
+
+
+@pytest.mark.parametrize("target", ["", ":FT123456"])
+@pytest.mark.parametrize("product_id", [0x6001, 0x6014, 0x6015])
+def test_an_ordinary_ftdi_adapter_is_left_alone(attach, product_id, target):
+    strings = {"product": "FT232R USB UART", "serial": "FT123456"}
+    host = attach(device(InfiniteNoise, ids=(0x0403, product_id), **strings))
+    host.bus.detach_kernel_driver = host.bus.claim_interface = pytest.fail
+    for scheme in ("comscire", "infnoise"):
+        with pytest.raises(DeviceNotFoundError):
+            open_raw(scheme + target)
+
+
+def test_a_serial_number_chooses_among_units(attach):
+    attach(device(Quantis, serial="A", seed=1), device(Quantis, serial="B", seed=2))
+    with pytest.raises(UsageError, match="choose quantis:A or quantis:B"):
+        open_raw("quantis")
+    with pytest.raises(DeviceNotFoundError, match="with serial number C"):
+        open_raw("quantis:C")
+    with open_raw("quantis:B") as stream:
+        assert stream.read(100) == noise(100, seed=2)
+        assert stream.info.device == {"serial": "B", "board": "0x060b1c01", "rate": "4000 kbit/s"}
+
+
+def test_reconnecting_follows_the_unit_and_takes_no_other(attach):
+    (socket,) = attach(ours := device(Quantis)).bus.sockets
+    with closing(open_quantis()) as source:
+        fetch(source, 512)
+        socket.firmware = device(Quantis, serial="OTHER")
+        with pytest.raises(DeviceNotFoundError, match="000001A410"):
+            source.reconnect()
+        socket.firmware, socket.number = ours, 5
+        source.reconnect()
+        assert fetch(source, 512) == noise(1024)[512:]
+
+
+@pytest.mark.parametrize("attributes", [{"packet_size": 64}, {"serial": ""}])
+def test_quantis_at_full_speed_or_with_no_serial_number(attach, attributes):
+    attach(device(Quantis, **attributes))
+    with open_raw("quantis") as stream:
+        assert stream.read(3000) == noise(3000)
+
+
+@pytest.mark.parametrize("junk", [True, False])
+def test_quantis_drops_the_packet_in_which_it_failed(attach, junk):
+    attach(device(Quantis, "status@1500", junk_when_failed=junk))
+    with open_raw("quantis") as stream:
+        assert read_until(SourceError, stream, "no module is working") == noise(1024)
+
+
+def test_quantis_that_was_left_disabled_is_reset(attach):
+    attach(firmware := device(Quantis))
+    firmware.control(0x41, 0x11, 0, 0, 0)
+    with open_raw("quantis") as stream:
+        assert stream.read(1000) == noise(1000)
+
+
+def test_quantis_with_four_modules(attach):
+    def control(self, kind, request, *rest):
+        reply = Quantis.control(self, kind, request, *rest)
+        return b"\x0f" if request in (0x13, 0x15) else reply
+
+    attach(device(Quantis, control=control))
+    with open_raw("quantis") as stream:
+        assert stream.read(1000) == noise(1000)
+        assert stream.info.device["rate"] == "16000 kbit/s"
+
+
+def test_a_short_control_reply_is_a_glitch(attach):
+    attach(device(Quantis, control=lambda *_: b"\x01"))
+    with pytest.raises(GlitchError, match="1 bytes for request 0x10"):
+        open_quantis()
+
+
+@pytest.mark.parametrize("number", [errno.EPIPE, errno.EOVERFLOW, errno.EIO])
+def test_a_failed_transfer_is_a_glitch(attach, number):
+    def bulk_in(*_):
+        raise usb_error(number)
+
+    attach(device(Quantis, bulk_in=bulk_in))
+    with closing(open_quantis()) as source, pytest.raises(GlitchError) as caught:
+        source.fetch(1)
+    assert isinstance(caught.value.__cause__, usb.core.USBError)
+
+
+def test_reading_carries_on_after_ctrl_c(attach):
+    calls = itertools.count()
+
+    def bulk_in(self, *arguments):
+        if next(calls) == 3:
+            raise KeyboardInterrupt
+        return Quantis.bulk_in(self, *arguments)
+
+    attach(device(Quantis, bulk_in=bulk_in))
+    with open_raw("quantis") as stream:
+        with pytest.raises(KeyboardInterrupt):
+            stream.read(5000)
+        assert stream.read(5000) == noise(5000)
+
+
+@pytest.mark.parametrize(("family", "generation"), list(enumerate("12233345", start=1)))
+def test_every_comscire_generation(attach, family, generation):
+    attach(device(ComScire, serial=f"QWR{family}0001", delimiter=bytes([family]) * 6))
+    with open_raw("comscire") as stream:
+        assert stream.read(50_000) == noise(50_000)
+        assert stream.info.device["generation"] == generation
+
+
+def test_comscire_that_was_left_streaming(attach):
+    attach(firmware := device(ComScire))
+    firmware.bulk_out(b"\x96")
+    with open_raw("comscire") as stream:
+        assert stream.read(1000) == noise(1000)
+
+
+def test_comscire_keeps_the_bytes_that_come_after_a_stop(attach):
+    def bulk_out(self, data):
+        if data == b"\xe0\x60":
+            self.to_host += self.supply.take(100)
+        ComScire.bulk_out(self, data)
+
+    attach(firmware := device(ComScire, bulk_out=bulk_out, produce=lambda *_: b""))
+    with closing(open_comscire(timeout=0.4)) as source:
+        data = patiently(source.fetch, 1) + patiently(source.fetch, 1)
+    assert data == noise(firmware.supply.position)
+
+
+@pytest.mark.parametrize("flag", [0x02, 0x04, 0x08, 0x80])
+def test_an_ftdi_line_error_is_a_glitch(attach, flag):
+    attach(firmware := device(InfiniteNoise))
+    with closing(open_infnoise()) as source:
+        firmware.line_status |= flag
+        with pytest.raises(GlitchError, match="line error"):
+            source.fetch(1)
+
+
+def test_infnoise_with_its_own_ids(attach):
+    attach(device(InfiniteNoise, ids=(0x1209, 0x3701), product="Reprogrammed"))
+    with open_raw("infnoise") as stream:
+        assert stream.read(200) == noise(200)
+
+
+def test_infnoise_drops_a_slow_round(attach):
+    host = attach(device(InfiniteNoise))
+    host.clock = iter([0, 0.004, 1, 1.006, 2, 2.001]).__next__
+    with closing(open_infnoise()) as source:
+        assert fetch(source, 128) == noise(64) + noise(192)[128:]
+
+
+def test_infnoise_tries_its_set_up_twice(attach):
+    writes = itertools.count()
+    attach(
+        device(
+            InfiniteNoise,
+            bulk_out=lambda self, data: next(writes) and InfiniteNoise.bulk_out(self, data),
+        )
+    )
+    with open_raw("infnoise") as stream:
+        assert stream.read(200) == noise(200)
