@@ -9,9 +9,6 @@ from noisetap.errors import HealthError
 from noisetap.stages._cutoffs import WINDOW, cutoffs_for
 from noisetap.stages._stage import Stage, claimed_entropy, name_of
 
-_MOST_FETCHED = 1 << 18
-"""Pieces this small are tested and copied while they are still in the processor's cache."""
-
 _REPLIES_KEPT = 4096
 _OPENINGS_KEPT = 16
 
@@ -59,7 +56,7 @@ class HealthTested(Stage):
 
     def fetch(self, size: int) -> bytes:
         while self._failure is None:
-            windows = -(-min(size, _MOST_FETCHED) // WINDOW)
+            windows = -(-size // WINDOW)
             piece = self.upstream.fetch(max(windows * WINDOW + self._lag - len(self._held), 1))
             released = self._admit(piece) if piece else self._finish()
             if released or not (piece or self._failure):
