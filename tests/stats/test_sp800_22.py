@@ -1,3 +1,4 @@
+import hashlib
 import json
 import math
 from concurrent.futures import ProcessPoolExecutor
@@ -39,6 +40,23 @@ def test_known_figures(kernel_path, name):
     (sequence,) = stats.sp800_22(INPUTS[name]()).to_dict()["sequences"]
     assert (sequence["n"], sequence["cycles"]) == (1_000_000, int(cycles))
     assert sequence["p_values"] == pytest.approx(expected, abs=2e-8)
+
+
+@pytest.mark.parametrize(
+    ("bits", "row", "expected"),
+    [
+        (128, "longest_run", 0.73250533),
+        (6_264, "longest_run", 0.88412621),
+        (6_272, "longest_run", 0.57252763),
+        (749_992, "longest_run", 0.85325564),
+        (7_976, "dft", 0.78934951),
+        (387_840, "universal", 0.15223047),
+        (2_068_480, "universal", 0.20065890),
+    ],
+)
+def test_other_lengths_agree_with_sp80022suite(bits, row, expected):
+    data = hashlib.shake_256(b"uniform").digest(bits // 8)
+    assert p_values(data, sequence_bits=bits)[row] == pytest.approx(expected, abs=2e-8)
 
 
 def test_corrected_constants():

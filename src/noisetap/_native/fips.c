@@ -2,26 +2,51 @@
 #include "counting.h"
 
 enum { FAILURES, MONOBIT, POKER, RUNS, LONG_RUN, CONTINUOUS_RUN, SLOTS };
-enum { PRIMER = 4, BLOCK = 2500, WORDS = BLOCK / 8 + 1, LENGTHS = 6 };
+enum { PRIMER = 4, BLOCK = 2500, LENGTHS = 6 };
+enum { WORDS = 324 }; /* Holds a block, and divides into three parts of whole vectors. */
 
 static const int RUN_BOUNDS[LENGTHS][2] = {
     {2315, 2685}, {1114, 1386}, {527, 723}, {240, 384}, {103, 209}, {103, 209},
 };
 
-/* streaks[k] becomes the number of places where k + 1 ones begin, once `flip` is applied. */
-ALWAYS_INLINE void count_streaks(const uint8_t *block, uint64_t flip, int streaks[LENGTHS + 1]) {
-    /* From the end backwards: the half word comes first, and has nothing after it. */
-    uint64_t after = 0, word = (load_be64(block + BLOCK - 8) ^ flip) << 32;
-    for (int i = WORDS - 1; i >= 0; i--) {
-        uint64_t streak = word;
-        streaks[0] += __builtin_popcountll(streak);
-        for (int k = 1; k <= LENGTHS; k++) {
-            streak &= word << k | after >> (64 - k);
-            streaks[k] += __builtin_popcountll(streak);
-        }
-        after = word;
-        if (i > 0) word = load_be64(block + 8 * (i - 1)) ^ flip;
+/* Unlike a population count instruction, this can be vectorised. */
+ALWAYS_INLINE uint64_t ones_by_nibble(uint64_t word) {
+    word -= word >> 1 & 0x5555555555555555;
+    return (word & 0x3333333333333333) + (word >> 2 & 0x3333333333333333);
+}
+
+/* A mark is a set bit, which stands where a streak of ones begins. */
+ALWAYS_INLINE int count_marks(const uint64_t marks[WORDS]) {
+    uint64_t sums = 0;
+    for (int i = 0; i < WORDS / 3; i++) {
+        uint64_t nibbles = ones_by_nibble(marks[i]) + ones_by_nibble(marks[i + WORDS / 3]) +
+                           ones_by_nibble(marks[i + 2 * WORDS / 3]);
+        uint64_t bytes = (nibbles & 0x0F0F0F0F0F0F0F0F) + (nibbles >> 4 & 0x0F0F0F0F0F0F0F0F);
+        sums += (bytes + (bytes >> 8)) & 0x00FF00FF00FF00FF;
     }
+    return sums * 0x0001000100010001 >> 48;
+}
+
+/* Turns marks for streaks of some length into marks for streaks `extra` longer, at most double. */
+ALWAYS_INLINE void lengthen(uint64_t marks[WORDS + 1], int extra) {
+    for (int i = 0; i < WORDS; i++) marks[i] &= marks[i] << extra | marks[i + 1] >> (64 - extra);
+}
+
+/* streaks[k] becomes the number of places where k + 1 ones begin, once `flip` is applied. Returns
+   whether there are 26 in a row. */
+ALWAYS_INLINE bool count_streaks(const uint8_t *block, uint64_t flip, int streaks[LENGTHS + 1]) {
+    uint64_t marks[WORDS + 1], left = 0;
+    for (int i = 0; i < BLOCK / 8; i++) marks[i] = load_be64(block + 8 * i) ^ flip;
+    marks[BLOCK / 8] = (load_be64(block + BLOCK - 8) ^ flip) << 32;
+    for (int i = BLOCK / 8 + 1; i <= WORDS; i++) marks[i] = 0;
+    for (int k = 0; k <= LENGTHS; k++) {
+        if (k > 0) lengthen(marks, 1);
+        streaks[k] = count_marks(marks);
+    }
+    lengthen(marks, 7);
+    lengthen(marks, 12);
+    for (int i = 0; i < WORDS; i++) left |= marks[i];
+    return left != 0;
 }
 
 ALWAYS_INLINE bool fails_runs(const int streaks[LENGTHS + 1]) {
@@ -34,27 +59,15 @@ ALWAYS_INLINE bool fails_runs(const int streaks[LENGTHS + 1]) {
 }
 
 ALWAYS_INLINE bool fails_poker(const uint8_t *block) {
-    int bytes[16][16] = {0}, squares = 0;
-    for (int i = 0; i < BLOCK; i++) bytes[block[i] >> 4][block[i] & 15]++;
+    int bytes[256] = {0}, squares = 0;
+    for (int i = 0; i < BLOCK; i++) bytes[block[i]]++;
     for (int nibble = 0; nibble < 16; nibble++) {
         int count = 0;
         for (int other = 0; other < 16; other++)
-            count += bytes[nibble][other] + bytes[other][nibble];
+            count += bytes[16 * nibble + other] + bytes[16 * other + nibble];
         squares += count * count;
     }
     return squares < 1563176 || squares > 1576928;
-}
-
-ALWAYS_INLINE bool has_long_run(const uint8_t *block) {
-    uint64_t found = 0;
-    for (int i = 0; i + 8 <= BLOCK; i += 4) {
-        uint64_t word = load_be64(block + i);
-        /* 26 equal bits are 25 equal neighbours: 1 + 1 + 2 + 4 + 8 + 9. */
-        uint64_t equal = ~(word ^ word >> 1) << 1;
-        for (int shift = 1; shift <= 8; shift *= 2) equal &= equal << shift;
-        found |= equal & equal << 9;
-    }
-    return found != 0;
 }
 
 ALWAYS_INLINE bool repeats_word(const uint8_t *block) {
@@ -71,14 +84,14 @@ ALWAYS_INLINE bool repeats_word(const uint8_t *block) {
 ALWAYS_INLINE void failures(Input input, int64_t *restrict counts) {
     for (size_t start = PRIMER; start + BLOCK <= input.size; start += BLOCK) {
         const uint8_t *block = input.data + start;
-        int ones[LENGTHS + 1] = {0}, zeros[LENGTHS + 1] = {0};
-        count_streaks(block, 0, ones);
-        count_streaks(block, UINT64_MAX, zeros);
+        int ones[LENGTHS + 1], zeros[LENGTHS + 1];
+        bool long_ones = count_streaks(block, 0, ones);
+        bool long_zeros = count_streaks(block, UINT64_MAX, zeros);
         bool failed[SLOTS] = {
             [MONOBIT] = ones[0] <= 9725 || ones[0] >= 10275,
             [POKER] = fails_poker(block),
             [RUNS] = fails_runs(ones) || fails_runs(zeros),
-            [LONG_RUN] = has_long_run(block),
+            [LONG_RUN] = long_ones || long_zeros,
             [CONTINUOUS_RUN] = repeats_word(block),
         };
         for (int test = MONOBIT; test < SLOTS; test++) {

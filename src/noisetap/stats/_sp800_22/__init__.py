@@ -17,6 +17,8 @@ from noisetap.stats._sp800_22._sequence import SEQUENCE_BITS, Bits
 from noisetap.stats._sp800_22._tests import ROWS, TESTS, run_tests
 from noisetap.stats._tally import Battery, Data, Tally, byte_view
 
+__all__ = ["SEQUENCE_BITS", "Sp80022", "Sp80022Result", "sp800_22"]
+
 SHORTEST, LONGEST = 104, 100_000_000
 
 

@@ -63,12 +63,12 @@ class Bits:
         for start in range(0, signs.shape[1], 64):
             strip = np.s_[:, start : start + 64]
             spectrum[strip] = fft.rfft(signs[strip].astype(np.float64), axis=0)
-        below = np.empty(spectrum.shape, bool)
+        below = np.empty_like(spectrum, bool)
         for start in range(0, len(spectrum), 16):
             rows = np.s_[start : start + 16]
             below[rows] = np.abs(fft.fft(spectrum[rows] * twiddles[rows], overwrite_x=True)) < limit
         # The inner rows stand in for their missing mirror images; the outer two are their own.
-        mirrored = below[[0, -1], below.shape[1] // 2 :]
+        mirrored = below[:: height // 2, signs.shape[1] // 2 :]
         return int(np.count_nonzero(below) - np.count_nonzero(mirrored))
 
 
