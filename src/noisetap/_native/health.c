@@ -130,6 +130,7 @@ ALWAYS_INLINE Verdict test_loops(State *state, const uint8_t *window, size_t siz
     }
     /* Few positions have a young anchor. Sifting them out without a branch is much faster. */
     uint32_t likely = 0;
+#pragma GCC unroll 32
     for (unsigned back = 0; back < STRIDE; back++) {
         uint16_t anchor = state->newest[hash_before(window + size - back)];
         likely |= (uint32_t)(age_of(received, anchor) <= OLDEST_ANCHOR) << back;
