@@ -13,7 +13,7 @@ import tty
 from collections.abc import Iterator
 
 from noisetap._source import Source
-from noisetap.errors import DeviceNotFoundError, SourceError, UsageError
+from noisetap.errors import DeviceNotFoundError, DevicePermissionError, SourceError, UsageError
 from noisetap_drivers.driver import TIMEOUT, Driver
 from noisetap_drivers.host import current_host, read_line
 from noisetap_drivers.link import SLICE, Link
@@ -112,6 +112,11 @@ class _FileLink(Link):
                 )
             case errno.ENOENT | errno.ENODEV | errno.ENXIO | errno.EIO:
                 return self.disconnected() if is_open else self.absent(self.path)
+            case errno.EACCES if os.path.basename(self.path) == "hwrng":
+                return DevicePermissionError(
+                    f"no permission to open {self.path}, which is for root; "
+                    "run as root, or use the source os, which draws on it"
+                )
             case errno.EACCES | errno.EPERM:
                 return self.forbidden()
             case errno.EBUSY:

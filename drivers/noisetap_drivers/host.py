@@ -12,6 +12,8 @@ from typing import Any
 
 import usb.core
 
+from noisetap.errors import GlitchError
+
 # select() cannot take a descriptor above 1023, and macOS cannot poll() a terminal.
 _Selector = selectors.SelectSelector if sys.platform == "darwin" else selectors.PollSelector
 
@@ -85,6 +87,11 @@ class Host:
     def serial_ports(self) -> list[Identity]:
         from serial.tools.list_ports import comports
 
+        try:
+            ports = comports()
+        except TypeError as error:
+            # pyserial trips over the sysfs files of a device that leaves during the search.
+            raise GlitchError("a serial device came or went during the search; retry") from error
         return [
             Identity(
                 (port.vid, port.pid),
@@ -93,7 +100,7 @@ class Host:
                 port.product or "",
                 port.device,
             )
-            for port in sorted(comports())
+            for port in sorted(ports)
             if port.vid is not None and port.pid is not None
         ]
 

@@ -71,11 +71,12 @@ def test_a_file_cannot_pass_for_hardware(tmp_path):
         (errno.EBUSY, DeviceBusyError),
     ],
 )
-def test_refusals_are_typed(tmp_path, monkeypatch, number, error):
+@pytest.mark.parametrize("name", ["hwrng", "qrandom0"])
+def test_refusals_are_typed(tmp_path, monkeypatch, name, number, error):
     def refuse(*_):
         raise OSError(number, os.strerror(number))
 
-    address = fifo(tmp_path / "rng")
+    address = fifo(tmp_path / name)
     monkeypatch.setattr(os, "open", refuse)
     with pytest.raises(error, match=str(tmp_path)):
         open_raw(address)

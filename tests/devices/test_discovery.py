@@ -8,9 +8,10 @@ import pytest
 
 import noisetap
 from noisetap.cli import _list, _seed
-from noisetap.errors import SourceError, UsageError
+from noisetap.errors import GlitchError, SourceError, UsageError
 from noisetap.sources._discovery import Attached, attached, default_source, udev_rules
 from noisetap_drivers import comscire, infnoise, onerng, quantis, truerng
+from noisetap_drivers.host import Host
 from noisetap_sim.comscire import ComScire
 from noisetap_sim.infnoise import InfiniteNoise
 from noisetap_sim.onerng import OneRng
@@ -93,6 +94,12 @@ def test_seed_does_not_fall_back_from_a_failed_device(machine, capsys):
     with pytest.raises(SourceError, match="reports a failure"):
         _seed.command()
     assert capsys.readouterr().out == ""
+
+
+def test_an_unplug_during_the_search_is_a_glitch(monkeypatch):
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: int(None, 16))
+    with pytest.raises(GlitchError, match="came or went"):
+        Host().serial_ports()
 
 
 def test_list_prints_devices_schemes_and_models(machine, capsys):

@@ -163,6 +163,15 @@ def test_reconnecting_resumes_only_if_the_failure_has_passed(model, cured):
 
 
 @every_model
+def test_reconnecting_continues_the_noise(model):
+    name, _, mode = model.partition(",mode=")
+    with closing(open_sim(name, seed=SEED, **{"mode": mode} if mode else {})) as source:
+        before = source.fetch(1)
+        source.reconnect()
+        assert noise(10_000, model).index(fetch(source, 1000)) >= len(before)
+
+
+@every_model
 def test_a_seed_gives_the_same_bytes_however_they_are_read(model):
     address = f"sim:{model},seed={SEED},fault=unplug@{AT}+1ms"
     with noisetap.open(address) as whole, noisetap.open(address) as pieces:

@@ -65,10 +65,13 @@ def under_umockdev(tmp_path):
 def test_list_seed_and_read_through_libusb(under_umockdev):
     run, supply = under_umockdev
     listed = json.loads(run("list", "--json").stdout)["devices"]
-    assert listed == [{"address": "quantis:000001A410", "description": "Quantis USB"}]
+    assert sorted(listed, key=str) == [
+        {"address": "quantis:000001A410", "description": "Quantis USB"},
+        {"address": "truerng:/dev/ttyACM0", "description": "TrueRNG"},
+    ]
     assert supply.position == 0
 
-    seeded = run("seed")
+    seeded = run("seed", "quantis:000001A410")
     expected = noisetap.from_bytes(noise(2000), debias="von-neumann").read(32)
     assert seeded.stdout.decode() == expected.hex() + "\n"
     assert b"quantis:000001A410 (hardware)" in seeded.stderr

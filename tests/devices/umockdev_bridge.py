@@ -1,4 +1,4 @@
-"""Shows libusb a Quantis and two FTDI devices, and passes the Quantis's transfers to the test.
+"""Fakes a Quantis, a TrueRNG and two adapters, and passes the Quantis's transfers to the test.
 
 It runs on the system's Python, under umockdev-wrapper. It prints the testbed's folder, then one
 JSON line for each transfer, and reads each answer from standard input.
@@ -30,7 +30,7 @@ def add_device(testbed, number, vendor, product_id, product, serial):
     properties = {"SUBSYSTEM": "usb", "DEVTYPE": "usb_device", "DEVNAME": f"/dev/{node}"}
     attributes = {"busnum": 1, "devnum": number + 1, "speed": 480, "bConfigurationValue": 1}
     attributes |= {"idVendor": f"{vendor:04x}", "idProduct": f"{product_id:04x}"}
-    attributes |= {"product": product, "serial": serial}
+    attributes |= {"product": product, "serial": serial, "bNumInterfaces": 1}
     lines = [f"P: /devices/usb1/1-{number}", f"N: {node}"]
     lines += [f"E: {name}={value}" for name, value in properties.items()]
     lines += [f"A: {name}={value}\\n" for name, value in attributes.items()]
@@ -73,6 +73,12 @@ testbed = UMockdev.Testbed.new()
 quantis = add_device(testbed, 1, 0x0ABA, 0x0102, "Quantis USB", "000001A410")
 add_device(testbed, 2, 0x0403, 0x6015, "FT231X USB UART", "D3000001")
 add_device(testbed, 3, 0x0403, 0x6001, "FT232R USB UART", "A5000001")
+add_device(testbed, 4, 0x04D8, 0xF5FE, "TrueRNG", "")
+testbed.add_from_string(
+    "P: /devices/usb1/1-4/1-4:1.0\nE: SUBSYSTEM=usb\n\n"
+    "P: /devices/usb1/1-4/1-4:1.0/tty/ttyACM0\nN: ttyACM0\n"
+    "E: SUBSYSTEM=tty\nE: DEVNAME=/dev/ttyACM0\nL: device=../../../1-4:1.0\n"
+)
 handler = UMockdev.IoctlBase()
 handler.connect("handle-ioctl", handle)
 testbed.attach_ioctl(quantis, handler)
