@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from noisetap.stats._check import CAUTION, chi_square_tail
 from noisetap.stats._sp800_90b._samples import Sequence
@@ -115,5 +116,5 @@ def _pearson(
     third = most_df * float((8 + 22 * inverse + inverse**2).mean())
     scale = third / (4 * variance)
     shape = variance / (2 * scale**2)
-    safe = chi_square_tail((statistic - most_df) / scale + shape, shape) ** CAUTION
+    safe = float(special.chdtrc(shape, max(0, (statistic - most_df) / scale + shape))) ** CAUTION
     return ChiSquareTest(statistic, df, chi_square_tail(statistic, df)), safe

@@ -49,12 +49,14 @@ def restart(
     """Check an entropy estimate against the first 1,000 samples after each of 1,000 restarts.
 
     Args:
-        samples: A million samples, restart after restart.
+        samples: A million samples, restart after restart, or an array with a row for each.
         h_i: The estimate to check, in bits a sample.
         bits: The width of a sample, from 1 to 8.
         iid: Whether rows and columns go through the IID track, whose shuffles `seed` fixes.
         executor: Where the work runs; by default, on a thread for each core.
     """
+    if isinstance(samples, np.ndarray) and samples.shape == (_SIDE, _SIDE):
+        samples = samples.ravel()
     rows = checked(samples, bits)
     if rows.size != _SIDE**2:
         raise UsageError(
