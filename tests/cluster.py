@@ -20,6 +20,7 @@ def cluster(tmp_path_factory):
 
     settings = {
         "temporary-directory": str(tmp_path_factory.mktemp("dask")),
+        "distributed.worker.multiprocessing-method": "forkserver",
         "distributed.worker.profile.enabled": False,
         "distributed.admin.tick.limit": "1h",
     }

@@ -8,6 +8,7 @@ from noisetap.cli import _options
 from noisetap.cli._console import announce, progress
 from noisetap.cli._output import output
 from noisetap.errors import UsageError
+from noisetap.stream import check_enough
 
 
 def command(
@@ -68,7 +69,7 @@ def command(
         ) as stream,
     ):
         announce(stream.info)
-        _options.check_enough(stream, export.bytes_needed)
+        check_enough(stream, export.bytes_needed)
         with progress("sampling", export.bytes_needed, shown=not file.isatty()) as advance:
             for used in export.write(stream, file):
                 advance(used)

@@ -67,10 +67,11 @@ def truncated(distribution: Distribution, whole: Quantiles, limits: Limits) -> Q
 
     for quantiles in (direct, searched):
         try:
-            levels = truncation.cdf(quantiles.many(_PROBES))
+            values = quantiles.many(_PROBES)
         except UsageError:
             continue
-        if np.all(np.abs(levels - _PROBES)[1:-1] <= TOLERANCE):
+        errors = np.abs(truncation.cdf(values[1:-1]) - _PROBES[1:-1])
+        if np.isfinite(values).all() and np.all(errors <= TOLERANCE):
             return quantiles
     truncation.refuse()
 

@@ -7,14 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from noisetap.errors import UsageError
 from noisetap.simulate._checks import finite, positive
 
 Function = Callable[[Any], Any]
-
-_FAMILIES = (stats.rv_continuous, stats.rv_discrete)
 
 
 @dataclass(frozen=True)
@@ -35,15 +34,18 @@ class Distribution:
     """Whether SciPy finds the distribution function by adding up every term before it."""
 
 
+def is_family(candidate: object) -> bool:
+    # `scipy.stats` loads at first use, so a worker whose model has no need of it starts sooner.
+    return isinstance(candidate, scipy.stats.rv_continuous | scipy.stats.rv_discrete)
+
+
 def is_distribution(candidate: object) -> bool:
-    return isinstance(getattr(candidate, "dist", candidate), _FAMILIES) or hasattr(
-        candidate, "icdf"
-    )
+    return is_family(getattr(candidate, "dist", candidate)) or hasattr(candidate, "icdf")
 
 
 def unfreeze(distribution: Any, parameters: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
     """A family and all its parameters by name; for SciPy's newer objects, the object and none."""
-    if isinstance(distribution, _FAMILIES):
+    if is_family(distribution):
         return distribution, _complete(distribution, parameters)
     if isinstance(distribution, type) or not is_distribution(distribution):
         raise UsageError(
@@ -61,7 +63,7 @@ def unfreeze(distribution: Any, parameters: Mapping[str, Any]) -> tuple[Any, dic
 
 def is_built_in(family: Any) -> bool:
     """Whether the family's name and parameters say all there is to know of a distribution."""
-    original: Any = getattr(stats, str(getattr(family, "name", "")), None)
+    original: Any = getattr(scipy.stats, str(getattr(family, "name", "")), None)
     return type(original) is type(family) and (original.a, original.b) == (family.a, family.b)
 
 
@@ -72,14 +74,14 @@ def describe(family: Any, parameters: Mapping[str, Any]) -> Distribution:
             f"the parameters of {distribution.name} must be single numbers; "
             "make a sampler for each, or see Norta for vectors"
         )
-    if math.isnan(distribution.low):
+    if math.isnan(distribution.low) or (distribution.discrete and math.inf in parameters.values()):
         raise UsageError(_broken_rule(family, parameters))
     return distribution
 
 
 def _parameter_names(family: Any) -> list[str]:
     shapes = family.shapes.replace(",", " ").split() if family.shapes else []
-    return [*shapes, "loc", *(["scale"] if isinstance(family, stats.rv_continuous) else [])]
+    return [*shapes, "loc", *(["scale"] if isinstance(family, scipy.stats.rv_continuous) else [])]
 
 
 def _complete(family: Any, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -108,11 +110,11 @@ def _from_family(family: Any, parameters: Mapping[str, Any]) -> Distribution:
     def bound(method: str) -> Function:
         return lambda x: getattr(family, method)(x, **parameters)
 
-    discrete = isinstance(family, stats.rv_discrete)
+    discrete = isinstance(family, scipy.stats.rv_discrete)
     with np.errstate(all="ignore"):
         low, high = family.support(**parameters)
     functions = {name: bound(name) for name in ("cdf", "sf", "logcdf", "logsf", "ppf", "isf")}
-    summed = discrete and type(family)._cdf is stats.rv_discrete._cdf
+    summed = discrete and type(family)._cdf is scipy.stats.rv_discrete._cdf
     if family.name == "zipf" and is_built_in(family):
         functions |= _zipf_functions(parameters["a"], parameters["loc"])
         summed = False
@@ -174,5 +176,5 @@ def _broken_rule(family: Any, parameters: Mapping[str, Any]) -> str:
         if value > high or (value == high and not closed[1]):
             rule = "at most" if closed[1] else "below"
             return f"{shape.name} of {family.name} must be {rule} {high:g}, not {value:g}"
-    shown = ", ".join(f"{name}={value}" for name, value in parameters.items())
+    shown = ", ".join(f"{name}={value}".removesuffix(".0") for name, value in parameters.items())
     return f"{shown} do not fit together in {family.name}; see SciPy's page on it"

@@ -10,6 +10,7 @@ from scipy import stats
 
 from noisetap._options import suggest
 from noisetap.errors import UsageError
+from noisetap.simulate._distribution import is_family
 from noisetap.simulate._inversion import Inversion
 from noisetap.simulate._sampler import Sampler
 from noisetap.stream import Stream
@@ -82,8 +83,7 @@ class Export:
 
 
 def _family(name: str) -> Any:
-    kinds = (stats.rv_continuous, stats.rv_discrete)
-    families = {key: value for key, value in vars(stats).items() if isinstance(value, kinds)}
+    families = {key: value for key, value in vars(stats).items() if is_family(value)}
     if name in families:
         return families[name]
     remedy = suggest(_SYNONYMS.get(name.lower(), name), families)

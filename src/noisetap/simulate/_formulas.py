@@ -32,11 +32,9 @@ ON_ARRAYS = _operations(special, sqrt=np.sqrt, where=np.where)
 
 
 def _cauchy(on: SimpleNamespace) -> Function:
-    def quantile(u: Any) -> Any:
-        degrees = 180 * on.where(u < 0.5, u, 1 - u)
-        return on.where(u < 0.5, -1.0, 1.0) * on.cosdg(degrees) / on.sindg(degrees)
-
-    return quantile
+    """tan(pi (u - 1/2)), as a ratio of sines that stays accurate in both tails."""
+    sindg, where = on.sindg, on.where
+    return lambda u: sindg(180.0 * (u - 0.5)) / sindg(180.0 * where(u < 0.5, u, 1.0 - u))
 
 
 def _triangular(on: SimpleNamespace, c: float) -> Function:

@@ -5,8 +5,8 @@ from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy import stats
 
 from noisetap.errors import UsageError
 from noisetap.simulate import _discrete
@@ -67,7 +67,7 @@ def lognormal(mean: float, variance: float) -> Any:
     """SciPy's frozen lognormal distribution that has this mean and variance itself."""
     mean = positive("mean", mean)
     spread = positive("variance", variance) / mean**2
-    return stats.lognorm(math.sqrt(math.log1p(spread)), scale=mean / math.sqrt(1 + spread))
+    return scipy.stats.lognorm(math.sqrt(math.log1p(spread)), scale=mean / math.sqrt(1 + spread))
 
 
 def as_sampler(part: Any) -> Sampler:
@@ -89,9 +89,9 @@ def _classic_form(variable: Any, parameters: dict[str, Any]) -> tuple[Any, dict[
     if parameters or not type(variable).__module__.startswith("scipy."):
         return variable, parameters
     if name in ("Normal", "StandardNormal") and np.all(variable.sigma > 0):
-        return stats.norm, {"loc": variable.mu, "scale": variable.sigma}
+        return scipy.stats.norm, {"loc": variable.mu, "scale": variable.sigma}
     if name == "Uniform" and np.all(variable.a < variable.b):
-        return stats.uniform, {"loc": variable.a, "scale": variable.b - variable.a}
+        return scipy.stats.uniform, {"loc": variable.a, "scale": variable.b - variable.a}
     return variable, parameters
 
 
@@ -99,7 +99,7 @@ def _classic_form(variable: Any, parameters: dict[str, Any]) -> tuple[Any, dict[
 def _built_in_quantiles(
     name: str, parameters: tuple[tuple[str, Any], ...], limits: Limits | None
 ) -> Quantiles:
-    return _quantiles(getattr(stats, name), dict(parameters), limits)
+    return _quantiles(getattr(scipy.stats, name), dict(parameters), limits)
 
 
 def _quantiles(family: Any, parameters: dict[str, Any], limits: Limits | None) -> Quantiles:

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
-from scipy import optimize, special
+from scipy import special
 
 from noisetap.errors import UsageError
 from noisetap.simulate._checks import Floats
@@ -122,10 +123,14 @@ def _hermite_coefficients(curves: Floats) -> Floats:
 def _solve(products: Floats, least: float, most: float, wanted: float) -> float:
     """By Mehler's formula, the output's correlation is a power series in the normals'.
 
-    Two last terms stand in for the rest, and make it exact at -1 and 1.
+    The terms that were not computed are made to give the known values at -1 and 1. They matter
+    only near there and for marginals with steps, whose terms fall off as the power -3/2.
     """
-    signs = (-1.0) ** np.arange(1, _TERMS + 1)
-    at_most, at_least = most - products.sum(), least - products @ signs
-    series = np.array([-wanted, *products, (at_most - at_least) / 2, (at_most + at_least) / 2])
-    powers = np.arange(series.size)
-    return float(optimize.brentq(lambda rho: series @ rho**powers, -1, 1))
+    degrees = np.arange(1, _TERMS + 1)
+    at_most, at_least = most - products.sum(), least - products @ (-1.0) ** degrees
+    edges = _TERMS * 1.2 ** np.arange(100)
+    even, shares = 2 * np.round(np.sqrt(edges[:-1] * edges[1:]) / 2), np.diff(edges**-0.5)
+    shares /= 2 * shares.sum()
+    powers = np.concatenate([degrees, even, even + 1])
+    terms = np.concatenate([products, shares * (at_most + at_least), shares * (at_most - at_least)])
+    return float(scipy.optimize.brentq(lambda rho: terms @ rho**powers - wanted, -1, 1))

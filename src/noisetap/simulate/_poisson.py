@@ -98,9 +98,10 @@ class _Steps:
     """A rate that is constant between changes."""
 
     def __init__(self, rate: Any) -> None:
-        changes = sorted(rate.items()) if isinstance(rate, Mapping) else [(0, finite("rate", rate))]
-        self._starts = finite_array("the times in rate", [time for time, _ in changes])
-        self._rates = np.array([finite("rate", value) for _, value in changes])
+        changes = rate if isinstance(rate, Mapping) else {0: rate}
+        starts = finite_array("the times in rate", list(changes))
+        rates = np.array([finite("rate", value) for value in changes.values()])
+        self._starts, self._rates = np.sort(starts), rates[starts.argsort()]
         if self._starts[0] != 0:
             raise UsageError(f"the times in rate must start at 0, not {self._starts[0]:g}")
         if self._rates.min() < 0:

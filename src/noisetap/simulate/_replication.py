@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from noisetap import errors
 from noisetap._cursor import Cursor
-from noisetap.errors import EndOfStream, NoisetapError, UsageError
+from noisetap.errors import EndOfStream, UsageError
 from noisetap.stream import Stream
 
 Model = Callable[[Stream], Any]
@@ -38,14 +39,17 @@ class Replication:
             try:
                 with self._open(lanes) as stream:
                     rows.append(_as_row(model(stream)))
-            except NoisetapError as error:
-                raise self._restated(error, name) from error
             except Exception as error:
-                error.add_note(f"in {self.place(name)}")
+                # Ours take just a message. The class is found by name, as NumPy's adapter raises
+                # stand-ins that ignore theirs.
+                kind = getattr(errors, type(error).__name__, None)
+                if kind is not None and isinstance(error, kind):
+                    raise kind(self._restated(error, name)) from error
+                error.add_note(f"in {self._place(name)}")
                 raise
         return rows
 
-    def place(self, name: str) -> str:
+    def _place(self, name: str) -> str:
         return f"replication {self.number}" + (f" of {name!r}" if name else "")
 
     def _open(self, lanes: dict[Any, int]) -> Stream:
@@ -55,11 +59,11 @@ class Replication:
         fresh.lanes.owners = lanes
         return Stream(fresh)
 
-    def _restated(self, error: NoisetapError, name: str) -> NoisetapError:
-        message = f"{self.place(name)}: {error}"
+    def _restated(self, error: Exception, name: str) -> str:
+        message = f"{self._place(name)}: {error}"
         if isinstance(error, EndOfStream) and "this part of" in message:
             message += "; a lower n gives each replication a longer part"
-        return type(error)(message)
+        return message
 
 
 def replications(stream: Stream, n: int) -> Iterator[Replication]:
