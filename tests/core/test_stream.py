@@ -228,3 +228,11 @@ def test_a_seed_loads_no_heavy_library():
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "noisetap.stream" in modules
     assert not {"numpy", "scipy", "requests", "rich", "usb", "noisetap_drivers"} & set(modules)
+
+
+def test_how_bytes_are_taken_never_changes():
+    stream = noisetap.from_bytes(bytes(range(240)))
+    assert [stream.substream(*key).read(1)[0] for key in (["a"], ["b"], [3, "a"])] == [90, 180, 30]
+    assert (stream.stdlib().getrandbits(12), stream.stdlib().randrange(100)) == (16, 1)
+    assert stream.uniform() * 2**53 == 0x0A09080706050403 >> 11 | 1
+    assert [part.size for part in noisetap.from_bytes(bytes(11)).split(3)] == [3, 4, 4]

@@ -18,7 +18,7 @@ def announce(info: Info) -> None:
     if info.format:
         parts.append(f"read as {info.format}")
     if info.stages:
-        parts.append("through " + " and ".join(info.stages))
+        parts.append("through " + " + ".join(info.stages))
     origin = describe_origin(info.origin, info.predictable)
     say(f"source: {info.source} ({origin}), {', '.join(parts)}")
 

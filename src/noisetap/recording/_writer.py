@@ -18,8 +18,8 @@ IN_MEMORY = ":memory:"
 
 # A chunk that fills its overflow pages and leaves little in the b-tree wastes next to nothing.
 _PAGE_ROOM = PAGE_SIZE - 4
-_IN_TREE = PAGE_SIZE // 8
-_SMALLEST_SEALED = 8 * _PAGE_ROOM + _IN_TREE
+_IN_TREE = PAGE_SIZE // 8 - 48
+_SMALLEST_SEALED = 24 * _PAGE_ROOM + _IN_TREE
 _LARGEST_SEALED = 32 * _PAGE_ROOM + _IN_TREE
 _MARKS_KEPT = 24
 _EVENTS_KEPT = 1000

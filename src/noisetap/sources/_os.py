@@ -6,6 +6,9 @@ import sys
 from noisetap._source import Info, Source
 from noisetap.errors import SourceError
 
+# Pieces this small stay in the cache, and malloc reuses their memory.
+_MOST_FETCHED = 1 << 18
+
 
 class OperatingSystem(Source):
     @property
@@ -18,7 +21,7 @@ class OperatingSystem(Source):
 
     def fetch(self, size: int) -> bytes:
         try:
-            return os.urandom(size)
+            return os.urandom(min(size, _MOST_FETCHED))
         except OSError as error:
             raise SourceError(
                 f"the operating system gave no random bytes ({error.strerror}); "
