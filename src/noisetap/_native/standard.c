@@ -1,4 +1,4 @@
-/* The counts behind the standard battery: cells of pairs and triples, bit lags and runs. */
+/* The standard battery's loops: cells of pairs and triples, bit lags, runs and anchors. */
 #include "kernel.h"
 
 enum { PAIR_CELLS = 1 << 16, TRIPLE_CELLS = 1 << 15, LAGS = 64 };
@@ -93,6 +93,10 @@ static void count_differences(Compare compare, const uint8_t *bytes, size_t lead
     if (at < size) compare_edge(bytes, at, size, counts);
 }
 
+ALWAYS_INLINE uint64_t changes(const uint8_t *nine_bytes) {
+    return load_le64(nine_bytes) ^ load_le64(nine_bytes + 1);
+}
+
 /* The first of the longest runs in which the bits of `mask` stay the same, if it is longer than
    `longest`. Else that is returned. */
 static size_t find_longest_run(const uint8_t *bytes, size_t size, uint8_t mask, size_t longest,
@@ -100,6 +104,10 @@ static size_t find_longest_run(const uint8_t *bytes, size_t size, uint8_t mask, 
     for (size_t at = 0; at + longest < size;) {
         /* A longer run from `at` would reach `at + longest`, so look back from there. */
         size_t first = at + longest, end = first + 1;
+        if (longest > 16 && changes(bytes + first - 8) & mask * (UINT64_MAX / 255)) {
+            at = first - 7; /* Nearly always taken, and so faster than finding the very place. */
+            continue;
+        }
         while (first > at && !((bytes[first - 1] ^ bytes[first]) & mask)) first--;
         if (first > at) {
             at = first;
@@ -111,6 +119,79 @@ static size_t find_longest_run(const uint8_t *bytes, size_t size, uint8_t mask, 
         at = end;
     }
     return longest;
+}
+
+/* stats/_repeats.py says what anchors are. */
+enum { GRAM = 12, STARTS = 21, PLACE_BITS = 22, BATCH = 2048, MARGIN = STARTS - 1 };
+
+/* Replaces each value by the least of the STARTS from it on, by doubling the window. */
+static void slide_least(uint8_t *values, size_t count) {
+    static const size_t steps[] = {1, 2, 4, 8, STARTS - 16};
+    for (int pass = 0; pass < 5; pass++) {
+        const uint8_t *ahead = values + steps[pass];
+        count -= steps[pass];
+        for (size_t i = 0; i < count; i++) values[i] = values[i] < ahead[i] ? values[i] : ahead[i];
+    }
+}
+
+/* Sets `marks[i]` to whether `bytes[at + i]` is the least of some STARTS neighbours: that is, equal
+   to the greatest of the minima of the windows that hold it. */
+static void mark_anchors(const uint8_t *bytes, size_t places, size_t at, size_t count,
+                         uint8_t *marks) {
+    size_t before = at < MARGIN ? at : MARGIN;
+    size_t after = places - at - count < MARGIN ? places - at - count : MARGIN;
+    memset(marks, 0, count + 2 * MARGIN);
+    memcpy(marks + MARGIN - before, bytes + at - before, before + count + after);
+    slide_least(marks, count + 2 * MARGIN);
+    for (size_t i = 0; i < count + MARGIN; i++) marks[i] = (uint8_t)~marks[i];
+    slide_least(marks, count + MARGIN);
+    for (size_t i = 0; i < count; i++) marks[i] = (marks[i] ^ bytes[at + i]) == 0xFF;
+    memset(marks + count, 0, 64);
+}
+
+ALWAYS_INLINE uint64_t mix(uint64_t word) {
+    word *= 0xBF58476D1CE4E5B9u;
+    return (word ^ word >> 32) * 0x94D049BB133111EBu;
+}
+
+static size_t find_anchors(const uint8_t *bytes, size_t size, uint64_t *keys) {
+    if (size < GRAM + MARGIN) return 0;
+    uint8_t marks[BATCH + 64];
+    size_t places = size - GRAM + 1, found = 0;
+    for (size_t at = 0; at < places; at += BATCH) {
+        size_t count = places - at < BATCH ? places - at : BATCH;
+        mark_anchors(bytes, places, at, count, marks);
+        for (size_t group = 0; group < count; group += 64) {
+            uint64_t marked = 0;
+            for (int i = 0; i < 64; i += 8) { /* The product gathers eight marks in its top byte. */
+                marked |= (load_le64(marks + group + i) * 0x0102040810204080u) >> 56 << i;
+            }
+            for (; marked; marked &= marked - 1) {
+                size_t place = at + group + (size_t)__builtin_ctzll(marked);
+                uint64_t hash = mix(mix(load_le64(bytes + place)) ^ load_le64(bytes + place + 4));
+                keys[found] = hash >> PLACE_BITS << PLACE_BITS | place;
+                /* A run of one value is not a repeat, and would make every place an anchor. */
+                found += (changes(bytes + place) | changes(bytes + place + GRAM - 9)) != 0;
+            }
+        }
+    }
+    return found;
+}
+
+static PyObject *call_anchors(PyObject *Py_UNUSED(module), PyObject *args) {
+    Py_buffer data, keys;
+    if (!PyArg_ParseTuple(args, "y*w*", &data, &keys)) return NULL;
+    bool fits = data.len <= 1 << PLACE_BITS && keys.len / 8 >= data.len;
+    size_t found = 0;
+    if (fits) {
+        Py_BEGIN_ALLOW_THREADS
+        found = find_anchors(data.buf, (size_t)data.len, keys.buf);
+        Py_END_ALLOW_THREADS
+    }
+    PyBuffer_Release(&data);
+    PyBuffer_Release(&keys);
+    if (!fits) return PyErr_Format(PyExc_ValueError, "the data is too long for its keys");
+    return PyLong_FromSize_t(found);
 }
 
 static PyObject *call_count(PyObject *Py_UNUSED(module), PyObject *args) {
@@ -151,6 +232,7 @@ static PyObject *call_longest_run(PyObject *Py_UNUSED(module), PyObject *args) {
 }
 
 static PyMethodDef methods[] = {
+    {"anchors", call_anchors, METH_VARARGS, NULL},
     {"count", call_count, METH_VARARGS, NULL},
     {"longest_run", call_longest_run, METH_VARARGS, NULL},
     {NULL, NULL, 0, NULL},

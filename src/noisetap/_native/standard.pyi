@@ -1,6 +1,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+def anchors(data: NDArray[np.uint8], keys: NDArray[np.uint64], /) -> int:
+    """Write the anchors' keys in order of place, and return how many. Each byte may need one."""
+
 def count(
     data: NDArray[np.uint8],
     lead: int,

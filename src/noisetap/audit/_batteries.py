@@ -83,7 +83,7 @@ class Samples:
         digits = np.append(np.unpackbits(data), np.array(list(leftover), np.uint8))
         count = min(MOST_SAMPLES, digits.size // bits)
         rows = digits[: count * bits].reshape(count, bits)
-        return cls(np.packbits(rows, axis=1).ravel() >> (8 - bits), bits)
+        return cls(np.packbits(np.pad(rows, ((0, 0), (8 - bits, 0)))), bits)
 
     def in_bytes(self, count: int) -> int:
         return math.ceil(count * self.bits / 8)

@@ -163,7 +163,8 @@ def triples(axes: Axes, counts: Counts) -> str:
     view = np.array([across, up / np.linalg.norm(up)]).T
     for edge in _cube_edges():
         axes.plot(*(edge @ view).T, color="#8793a1", linewidth=0.7, zorder=1)
-    axes.scatter(*(points @ view).T, s=1.4 if len(points) > 2000 else 5, color=DATA, linewidths=0)
+    right, height = (points @ view).T
+    axes.scatter(right, height, s=1.4 if len(points) > 2000 else 5, color=DATA, linewidths=0)
     axes.set_aspect("equal")
     axes.set_axis_off()
     axes.margins(0.01)

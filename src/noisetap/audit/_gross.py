@@ -42,7 +42,7 @@ def wrong_format(counts: Counts, level: float) -> Finding | None:
     legible = in_ascii > 0.8 and not any(c < " " or c == "\x7f" for c in characters)
     if legible and 0.6**counts.size < level:
         for name, alphabet, remedy in _ALPHABETS:
-            if characters <= set(alphabet):
+            if characters <= set(alphabet) and 2 * len(characters) > len(alphabet):
                 return Finding(
                     "text", f"Text taken as bytes: the data is written as {name}.", remedy
                 )
@@ -99,7 +99,7 @@ def repeated(counts: Counts, found: Repeats, stuck_bits: int, level: float) -> F
     entropy = max(0.1, 0.85 * min(collision_entropy(counts), 8 - stuck_bits))
     by_chance = counts.size**2 / 2 * 2 ** (-entropy * found.longest)
     regular = at_distance >= 4 and at_distance > found.matches / 2
-    full_entropy = entropy > 6.5 and found.chance <= level
+    full_entropy = entropy > 6.5 and found.p_value(counts.size) <= level
     if not (
         by_chance <= level
         or full_entropy

@@ -94,7 +94,8 @@ def judge(found: Scan, outcomes: list[Outcome], info: Info, alpha: float) -> Rep
     ran = sum(check.needs is None for outcome in outcomes for check in outcome.checks)
     threshold = alpha / max(1, ran)
     tests: list[Test] = []
-    parts, figures = [], {}
+    parts = []
+    figures: dict[str, Any] = {}
     for outcome in outcomes:
         own = [_judged(check, threshold) for check in outcome.checks]
         tests += own

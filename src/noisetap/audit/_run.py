@@ -84,11 +84,11 @@ def run(
         start = stream.position
         size, total = _extent(stream, size)
 
-        def advance(count: int) -> None:
+        def advance() -> None:
             if progress is not None:
                 progress(stream.position - start, total)
 
-        advance(0)
+        advance()
         found = scan(stream, size, job, MOST_SAMPLES, executor, advance)
         info = stream.info
 

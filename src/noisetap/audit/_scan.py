@@ -86,7 +86,7 @@ def scan(
     job: Job,
     head_size: int,
     executor: Executor | None,
-    advance: Callable[[int], object],
+    advance: Callable[[], object],
 ) -> Scan:
     """Read `size` bytes, or all. They are hashed here, which no worker can do for us."""
     found, digest, memory = Scan(), hashlib.sha256(), _repeats.Memory()
@@ -126,12 +126,12 @@ def scan(
     return found
 
 
-def _pieces(chunks: Iterable[bytes], advance: Callable[[int], object]) -> Iterator[bytes]:
+def _pieces(chunks: Iterable[bytes], advance: Callable[[], object]) -> Iterator[bytes]:
     """At least one piece, and each but the first after its lead."""
     parts: list[bytes | memoryview] = []
     room, given = PIECE, False
     for chunk in chunks:
-        advance(len(chunk))
+        advance()
         rest = memoryview(chunk)
         while len(rest) >= room:
             piece = b"".join([*parts, rest[:room]])

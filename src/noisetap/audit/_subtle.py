@@ -74,7 +74,10 @@ def bias(
     shares = counts.bit_ones[free] / counts.size
     share, error = float(shares.mean()), math.sqrt(_inflation(counts) / counts.size)
     odd = int(np.abs(shares - np.median(shares)).argmax())
-    if 8 * normal_tails(max(0, 2 * abs(shares[odd] - share) - 8 * explained) / error) <= level:
+    # One position's count varies more the more a bit follows the one a byte before.
+    echo = min(0.999, float(np.abs(autocorrelation(counts)[7::8][:8]).max(initial=0)))
+    odd_error = math.sqrt((1 + echo) / (1 - echo) / counts.size)
+    if 8 * normal_tails(max(0, 2 * abs(shares[odd] - share) - 8 * explained) / odd_error) <= level:
         worst = int(np.abs(shares - 0.5).argmax())
         return abs(2 * shares[worst] - 1), Finding(
             "bias",
@@ -105,7 +108,9 @@ def correlation(counts: Counts, explained: float, level: float) -> Sized | None:
     # Stuck bits leave fewer pairs to go by, and a heavy bias skews the count of rare pairs.
     error = np.sqrt((variances**2).mean() / compared) / variances.mean()
     skew = 7 / np.sqrt(compared) / variances.mean()
-    beyond = (np.abs(correlations) - explained / (4 * variances.mean())) / error - skew
+    # Long lags are measured on the head alone, where all of another fault may lie.
+    allowed = explained * compared[0] / compared / (4 * variances.mean())
+    beyond = (np.abs(correlations) - allowed) / error - skew
     for lags in (slice(0, LAGS), slice(LAGS, None)):
         if beyond[lags].size and beyond[lags].max() >= -special.ndtri(
             level / 2 / beyond[lags].size
@@ -174,10 +179,9 @@ def lattice(counts: Counts, level: float) -> Finding | None:
     ):
         wave = strongest_wave(table)
         crossings = sum(map(abs, wave.normal))
-        significant = table.size * math.exp(-table.sum() * wave.strength**2) <= level
         # Along an axis it is uneven values, and along a diagonal plain correlation.
         oblique = crossings > 2 and np.count_nonzero(wave.normal) > 1
-        if wave.strength > 0.3 and significant and oblique and _is_flat(counts):
+        if wave.strength > 0.3 and wave.p_value <= level and oblique and _is_flat(counts):
             terms = " ".join(
                 f"{'-' if k < 0 else '+'} {abs(k) if abs(k) > 1 else ''}{name}"
                 for k, name in zip(wave.normal, "xyz", strict=False)
@@ -186,7 +190,7 @@ def lattice(counts: Counts, level: float) -> Finding | None:
             return Finding(
                 "lattice",
                 f"Lattice structure: {tuples} of successive bytes lie on about {crossings - 1} "
-                f"parallel {shape}, where {terms.removeprefix('+ ')} is nearly constant modulo 256.",
+                f"parallel {shape}, where {terms.removeprefix('+ ')} is near constant modulo 256.",
                 f"This is the mark of a linear congruential generator. {_ALGORITHM}",
             )
     return None

@@ -76,8 +76,9 @@ def _two_sided(statistic: float, df: int, count: int, rarest: float) -> float:
     """The chi-square law is too thin in both tails where cells expect little; this is not."""
     expected = count * rarest
     # The statistic moves in steps, so each tail is taken from a step further in.
-    lower = special.chdtr(df, statistic + 2 / expected)
-    reached = max(0.0, math.sqrt(statistic) - 1 / math.sqrt(2 * expected * df)) ** 2
+    half_step = 1 / math.sqrt(2 * expected * df)
+    lower = special.chdtr(df, (math.sqrt(statistic) + half_step) ** 2 + 2 / expected)
+    reached = max(0.0, math.sqrt(statistic) - half_step) ** 2
     # Far out, the likeliest way to a large statistic is one overfull cell, which gets its own term.
     edges = np.unique(np.floor(expected + math.sqrt(expected) * np.linspace(4, 60, 561)))
     edges = edges[edges <= count]

@@ -5,11 +5,14 @@ are its anchors. The choice depends on the stretch alone, so two copies share th
 only one place in eleven has to be remembered (Schleimer, Wilkerson and Aiken's winnowing).
 """
 
+import itertools
 from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+
+from noisetap._native import standard
 
 SHORTEST = 32
 GRAM = 12
@@ -22,7 +25,6 @@ _PLACE_BITS = 22
 _PLACE = (1 << _PLACE_BITS) - 1
 _FALSE_MATCH = 2.0**-73
 _ALL_KEYS = (1 << 64) - 1
-_CACHED = 1 << 17
 _SORTED_AT_ONCE = 1 << 18
 
 Keys = NDArray[np.uint64]
@@ -51,7 +53,16 @@ class Repeats:
     distances: tuple[tuple[int, int], ...] = ()
     """The commonest distances back to the last copy, with how many matches have each."""
     chance: float = 0.0
-    """A bound on the chance that ideal data has any match."""
+    """How many matches of keys and checks alone there are in ideal data, at most."""
+
+    def p_value(self, size: int) -> float:
+        """A bound on the chance of as long a match, or as many, in `size` ideal bytes."""
+        if not self.matches:
+            return 1.0
+        places = size**2 / 2
+        as_long = places * 256.0**-self.longest if self.longest > GRAM else 1.0
+        as_many = min(1.0, self.chance) ** self.matches + places * 256.0**-GRAM
+        return min(1.0, 2 * as_long, 2 * as_many)
 
     def __add__(self, other: "Repeats") -> "Repeats":
         distances = Counter(dict(self.distances)) + Counter(dict(other.distances))
@@ -78,10 +89,12 @@ class Anchors:
 
 def search(data: NDArray[np.uint8], lead: int, start: int) -> Anchors:
     """Search a piece of under 4 MiB, of which `data[lead]` is byte `start` of the input."""
-    origin, keys = start - lead, _keys(data)
+    origin, keys = start - lead, np.empty(data.size, np.uint64)
+    keys = keys[: standard.anchors(data, keys)]
     keys.sort()
     places = (keys & _PLACE).view(np.int64)
-    checks = _words(data, "<u4")[places + 8]
+    words = np.ndarray((max(0, data.size - 3),), "<u4", data, strides=(1,))
+    checks = words[GRAM - 4 :][places]
     later, earlier = _pair_up(keys, checks)
     # A stretch that straddles two pieces is whole only in the second.
     fresh = places > lead - SHORTEST
@@ -91,41 +104,6 @@ def search(data: NDArray[np.uint8], lead: int, start: int) -> Anchors:
     ceiling = _ALL_KEYS * COMPLETE // max(COMPLETE, origin + data.size)
     fresh &= keys <= ceiling
     return Anchors(repeats, origin, keys[fresh], checks[fresh], ceiling)
-
-
-def _words(data: NDArray[np.uint8], kind: str) -> NDArray[np.uint32]:
-    """The word that starts at each byte."""
-    count = max(0, data.size - np.dtype(kind).itemsize + 1)
-    return np.ndarray((count,), kind, data, strides=(1,))
-
-
-def _keys(data: NDArray[np.uint8]) -> Keys:
-    parts = [np.empty(0, np.uint64)]
-    firsts, words = data[: max(0, data.size - GRAM + 1)], _words(data, "<u8")
-    for start in range(0, firsts.size if firsts.size >= _STARTS else 0, _CACHED):
-        low = max(0, start - _STARTS + 1)
-        near = firsts[low : start + _CACHED + _STARTS - 1]
-        least = np.pad(_slide(np.minimum, near), _STARTS - 1)
-        chosen = (_slide(np.maximum, least) == near)[start - low :][:_CACHED]
-        places = np.flatnonzero(chosen) + start
-        front, back = words[places].view(np.uint64), words[places + GRAM - 8].view(np.uint64)
-        mixed = front * np.uint64(0x9E3779B97F4A7C15)
-        mixed = (mixed ^ mixed >> 32 ^ back) * np.uint64(0xBF58476D1CE4E5B9)
-        mixed = (mixed ^ mixed >> 29) * np.uint64(0x94D049BB133111EB)
-        # A run of one value is not a repeat, and would make every place an anchor.
-        varied = (front != back) | (front >> 8 != front << 8 >> 8)
-        parts.append((mixed >> _PLACE_BITS << _PLACE_BITS | places.view(np.uint64))[varied])
-    return np.concatenate(parts)
-
-
-def _slide(pick: np.ufunc, values: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """The least or greatest of each `_STARTS` neighbours, by doubling the window."""
-    width = 1
-    while width < _STARTS:
-        step = min(width, _STARTS - width)
-        values = pick(values[:-step], values[step:])
-        width += step
-    return values
 
 
 def _pair_up(keys: Keys, checks: Checks) -> tuple[Places, Places]:
@@ -213,7 +191,7 @@ class Memory:
 
     def _forget(self) -> None:
         ends, self._ends = self._ends, [0]
-        for start, end in zip(ends, ends[1:], strict=False):  # noqa: RUF007
+        for start, end in itertools.pairwise(ends):
             kept = slice(start, start + self._wanted(self._keys[start:end]))
             self._store(self._keys[kept], self._checks[kept])
 
@@ -223,14 +201,14 @@ class Memory:
             return found
         self._forget()
         keys, ends, origins = self._keys[: self._ends[-1]], np.array(self._ends), self._origins
-        bytes_each = (_STARTS + 1) / 2 * _ALL_KEYS / self._ceiling
+        thinning = _ALL_KEYS / self._ceiling
         parts = keys.size // _SORTED_AT_ONCE + 1
         width = (self._ceiling // parts | _PLACE) + 1
         for low in range(0, self._ceiling, width):
             inside = np.flatnonzero((keys >= low) & (keys <= min(low + width - 1, _ALL_KEYS)))
-            hashes = np.sort(keys[inside]) >> _PLACE_BITS
-            if not (hashes[1:] == hashes[:-1]).any():
-                continue
+            hashes = keys[inside] >> _PLACE_BITS
+            ordered = np.sort(hashes)
+            inside = inside[np.isin(hashes, ordered[1:][ordered[1:] == ordered[:-1]])]
             inside = inside[np.argsort(keys[inside] >> _PLACE_BITS, kind="stable")]
             later, earlier = (
                 np.take(origins, ends.searchsorted(inside[side], "right") - 1)
@@ -238,5 +216,5 @@ class Memory:
                 for side in _pair_up(keys[inside], self._checks[inside])
             )
             apart = later > earlier
-            found += _summarise(later[apart], earlier[apart], 0, bytes_each)
-        return found + Repeats(chance=keys.size**2 / 2 * _FALSE_MATCH)
+            found += _summarise(later[apart], earlier[apart], 0, thinning * (_STARTS + 1) / 2)
+        return found + Repeats(chance=keys.size**2 / 2 * _FALSE_MATCH * thinning)

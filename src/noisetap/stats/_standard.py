@@ -10,6 +10,7 @@ from noisetap.stats._check import Check, binomial_tail, binomial_tails, skipped
 from noisetap.stats._chi_square import LEAST_EXPECTED, chi_square
 from noisetap.stats._counts import LAGS, UNREMARKABLE, Counts, Integers
 from noisetap.stats._repeats import SHORTEST, Repeats
+from noisetap.stats._structure import strongest_wave
 
 # Below this the byte values cannot be tested, and a pass would mean little.
 ENOUGH = 256 * LEAST_EXPECTED
@@ -25,6 +26,7 @@ def checks(counts: Counts, repeats: Repeats) -> list[Check]:
         ("chi_square", ENOUGH, lambda: _cells(counts.values)),
         ("serial_pairs", 2 * 4**2 * LEAST_EXPECTED, lambda: _cells(counts.pairs)),
         ("serial_triples", 3 * 4**3 * LEAST_EXPECTED, lambda: _cells(counts.triples)),
+        ("lattice", 96, lambda: _lattice(counts)),
         ("autocorrelation", 16, lambda: _lags(counts, 1, LAGS)),
         ("long_lags", 64, lambda: _lags(counts, LAGS + 1, None)),
         ("repeats", 2 * SHORTEST, lambda: _repeats(counts, repeats)),
@@ -85,6 +87,12 @@ def _cells(table: Integers) -> Outcome:
     return result.statistic, result.two_sided_p_value, effect
 
 
+def _lattice(counts: Counts) -> Outcome:
+    waves = [strongest_wave(counts.triples), strongest_wave(counts.pairs)]
+    wave = min(waves, key=lambda wave: (wave.p_value, -wave.strength))
+    return wave.strength, 2 * wave.p_value, f"strongest wave {wave.strength:.2g}; planes give 1"
+
+
 def _lags(counts: Counts, first: int, last: int | None) -> Outcome:
     differing, compared = (column[first - 1 : last] for column in counts.lags)
     worst = int((np.abs(compared - 2 * differing) / np.sqrt(compared)).argmax())
@@ -96,9 +104,8 @@ def _lags(counts: Counts, first: int, last: int | None) -> Outcome:
 def _repeats(counts: Counts, repeats: Repeats) -> Outcome:
     if not repeats.matches:
         return 0, 1, "none found"
-    as_long = counts.size**2 / 2 * 256.0**-repeats.longest
     size = min(round(repeats.size), counts.size)
-    return size, 2 * min(repeats.chance, as_long), f"about {size:,} bytes are copies"
+    return size, repeats.p_value(counts.size), f"about {size:,} bytes are copies"
 
 
 def _drift(counts: Counts) -> Outcome:

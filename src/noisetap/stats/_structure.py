@@ -1,5 +1,6 @@
 """Measures of dependence that a bias alone does not move."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,7 @@ class Wave:
     normal: tuple[int, ...]
     strength: float
     """From 0 for no such gathering to 1 for exact planes."""
+    p_value: float
 
 
 def strongest_wave(table: Integers) -> Wave:
@@ -29,7 +31,10 @@ def strongest_wave(table: Integers) -> Wave:
     normal = tuple(int((k + half) % len(table) - half) for k in peak)
     if normal < (0,) * table.ndim:
         normal = tuple(-k for k in normal)
-    return Wave(normal, float(strengths.max()))
+    strength = float(strengths.max())
+    # Hoeffding's bound for each wave at 16 phases, one of which has 98 % of its strength.
+    bound = 16 * strengths.size * math.exp(-table.sum() * (0.98 * strength) ** 2 / 2)
+    return Wave(normal, strength, min(1.0, bound))
 
 
 def autocorrelation(counts: Counts) -> Floats:

@@ -1,0 +1,142 @@
+"""The terminal and HTML reports, and the command."""
+
+import dataclasses
+import json
+import os
+import subprocess
+import sys
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from rich.cells import cell_len
+
+import noisetap
+from noisetap import audit
+from noisetap._source import Event
+from noisetap.audit import _charts
+from tests.audit.samples import good, run
+
+NASTY = "<script>alert(1)</script>\x1b[2J\n\udcff $x$ {{ 7*7 }}" + "漢" * 90
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(html.encode().decode())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture(scope="module")
+def crowded():
+    """Every battery, several findings, and hostile provenance."""
+    address = "sim:quantis,seed=1,bias=0.6,correlation=0.2,fault=stuck-bit/loop:64@9kB+200"
+    report = audit.run(address, 20_000, battery="all")
+    assert len(report.findings) == 4
+    events = (Event(NASTY, NASTY),)
+    info = dataclasses.replace(
+        report.info, source=NASTY, description=NASTY, device={NASTY: NASTY}, events=events
+    )
+    return dataclasses.replace(report, info=info)
+
+
+def test_the_terminal_report_fits_one_screen(crowded):
+    for report in (crowded, run(good()), run(b"", battery="all"), run(bytes(9), battery="ent")):
+        lines = str(report).split("\n")
+        assert len(lines) < 24
+        assert all(cell_len(line) < 80 and line.isprintable() for line in lines)
+        assert lines[0].startswith(report.verdict.upper())
+        assert "predictable" in lines[2]
+    assert "Also: " in str(crowded)
+
+
+def test_the_page_is_whole_and_keeps_text_as_text(crowded):
+    page = Page(crowded.to_html())
+    assert not {"script", "link", "a", "iframe"} & {tag for tag, _ in page.tags}
+    images = [attributes["src"] for tag, attributes in page.tags if tag == "img"]
+    assert len(images) == 9
+    assert all(image.startswith("data:image/png") for image in images)
+    for text in ("<script>alert(1)</script>\\x1b", "{{ 7*7 }}", crowded.sha256, "predictable"):
+        assert text in page.text
+    assert all(finding.remedy in page.text for finding in crowded.findings)
+
+
+@pytest.mark.parametrize("data", [b"", bytes(16)])
+def test_the_page_copes_with_degenerate_data(data):
+    report = run(data, battery="all")
+    assert report.findings[0].problem in Page(report.to_html()).text
+
+
+@pytest.mark.parametrize(("address", "stripes"), [("randu:1", 15), ("pcg64:1", 1)])
+def test_the_triple_lattice_shows_planes_edge_on(address, stripes):
+    axes = Figure().add_subplot()
+    _charts.triples(axes, audit.run(address, 60_000)._scan.tallies["standard"])
+    across = np.sort(axes.collections[0].get_offsets()[:, 0])
+    assert 1 + np.count_nonzero(np.diff(across) > 0.06) == stripes
+
+
+def test_standard_input_is_read_to_its_end(cli):
+    result = cli("audit", "-", "--json", stdin=good(1_200_000).tobytes())
+    report = json.loads(result.stdout)
+    assert (result.returncode, report["bytes"], report["schema"]) == (0, 1_200_000, 1)
+    assert {"name", "statistic", "p_value", "status"} <= set(report["tests"][0])
+    assert "predictable" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status"),
+    [
+        ("pcg64:1 -n 100", 4),
+        ("- -n 3001", 3),
+        ("sim:quantis,fault=unplug@50kB,timeout=0.1", 3),
+    ],
+)
+def test_exit_statuses(cli, arguments, status):
+    result = cli("audit", *arguments.split(), stdin=good(3000).tobytes())
+    assert (result.returncode, bool(result.stdout)) == (status, status == 4)
+
+
+def test_a_closed_pipe_does_not_hide_a_failure():
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-m", "noisetap", "audit", "randu:1", "-n", "50kB"]
+    result = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (result.returncode, result.stderr) == (1, b"")
+
+
+@pytest.mark.parametrize("target", ["data", "run", "missing/page.html", "."])
+def test_a_bad_html_path_is_refused_first_and_harms_nothing(cli, tmp_path, target):
+    good(2000).tofile(tmp_path / "data")
+    noisetap.open("pcg64:1", record=tmp_path / "run").close()
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert cli("audit", "data", "-n", "1TB", "--html", target).returncode == 2
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_a_recording_shows_its_provenance(cli, tmp_path):
+    with noisetap.open("sim:quantis,seed=1", record=tmp_path / "run.ntap") as stream:
+        stream.read(5000)
+        device = stream.info.device
+    result = cli("audit", "run.ntap", "--html", "page.html")
+    assert (result.returncode, b"recording of sim:quantis" in result.stdout) == (0, True)
+    text = Page((tmp_path / "page.html").read_text()).text
+    assert all(fact in text for fact in ("emulated", "von-neumann", *device.values()))
+
+
+def test_the_command_reproduces_nists_figures_for_narrow_samples(cli, vectors):
+    expected = json.loads((vectors / "expected.json").read_text())["files"]["ringOsc-nist.bin"]
+    options = "--sample-bits 1 --battery all --restart 0.126 --json"
+    report = json.loads(cli("audit", vectors / "ringOsc-nist.bin", *options.split()).stdout)
+    p_values = report["sts"]["sequences"][0]["p_values"]
+    assert p_values == pytest.approx(expected["sts"]["p_values"], abs=1e-6)
+    assert report["non_iid"]["literal"] == pytest.approx(expected["non_iid"]["literal"], abs=1e-9)
+    for name in ("x_max", "h_r", "h_c", "passed"):
+        assert report["restart"][name] == pytest.approx(expected["restart"][name], abs=1e-6)
