@@ -14,7 +14,7 @@ from noisetap.service._dispenser import Dispenser
 from noisetap.service._guard import Guard
 from noisetap.service._limits import Refusal
 from noisetap.service._monitor import add_monitor_routes
-from noisetap.service._routes import add_anu_routes, add_own_routes, add_qrng_routes
+from noisetap.service._routes import add_anu_routes, add_own_routes, add_qrng_routes, with_shortcut
 
 _SECURITY_SCHEMES = {
     "bearer": {"type": "http", "scheme": "bearer"},
@@ -46,7 +46,7 @@ def build_app(dispenser: Dispenser, access: Access) -> ASGIApp:
     replies: Counter[int] = Counter()
     add_monitor_routes(app, dispenser, replies)
     app.openapi()["components"]["securitySchemes"] = _SECURITY_SCHEMES
-    return Guard(app, access, dispenser.reader, replies)
+    return Guard(with_shortcut(app, dispenser), access, dispenser.reader, replies)
 
 
 async def _refused(request: Request, refusal: Refusal) -> Response:

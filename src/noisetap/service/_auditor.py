@@ -4,7 +4,7 @@ import logging
 import math
 import time
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import noisetap
 from noisetap import audit
@@ -32,7 +32,7 @@ class Audit:
     number: int
     outcome: Outcome
     """`repaired` if the raw sample fails, and passes once it is debiased."""
-    report: dict[str, Any]
+    report: audit.Report
     """Of the raw sample."""
     time: str = field(default_factory=now)
 
@@ -83,12 +83,12 @@ class Auditor(Stage):
         previous = self.latest
         number = previous.number + 1 if previous else 1
         alpha = _READMISSION_ALPHA if self.has_failed else alpha_of_audit(number)
-        report = audit.run(noisetap.from_bytes(sample), alpha=alpha).to_dict()
-        outcome = report["verdict"]
+        report = audit.run(noisetap.from_bytes(sample), alpha=alpha)
+        outcome: Outcome = report.verdict
         if outcome == "fail" and self._is_repaired(sample, alpha):
             outcome = "repaired"
         self.latest = Audit(number, outcome, report)
-        found = ", ".join(dict.fromkeys(f["code"] for f in report["findings"])) or "its tests"
+        found = ", ".join(dict.fromkeys(finding.code for finding in report.findings))
         if outcome == "fail":
             raise HealthError(
                 f"{self.info.source} failed an audit ({found}); examine it with `noisetap audit`"

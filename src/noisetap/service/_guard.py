@@ -40,10 +40,9 @@ class Guard:
             self._check(scope)
             if scope["method"] == "POST":
                 receive = await _with_whole_body(receive)
+            await self._app(scope, receive, send_labelled)
         except Refusal as refusal:
             await refusal.response()(scope, receive, send_labelled)
-        else:
-            await self._app(scope, receive, send_labelled)
 
     def _check(self, scope: Scope) -> None:
         if scope["state"].get("one_too_many"):

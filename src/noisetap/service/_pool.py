@@ -10,7 +10,7 @@ from noisetap.service._limits import MOST_WAITING, POOL_BYTES, Refusal
 
 
 class Pool:
-    """A bounded queue of bytes, each of which leaves once.
+    """A queue of bytes, each of which leaves once.
 
     A request gets all of its bytes at one moment, so one that gives up wastes none. While the
     oldest waits, half of what arrives is reserved for it and smaller ones may overtake with the
@@ -19,12 +19,13 @@ class Pool:
 
     def __init__(self) -> None:
         self.level = 0
+        self.finished: str | None = None
+        """Why no more bytes will come."""
         self._changed = threading.Condition()
         self._pieces: deque[memoryview] = deque()
         self._waiting: dict[Future[bytes], int] = {}
         self._reserved = 0
         self._refusal: tuple[str, float] | None = None
-        self._final: str | None = None
         self._wake_when: Callable[[], object] | None = None
 
     @property
@@ -46,8 +47,8 @@ class Pool:
             taken: bytes | Future[bytes]
             if count <= self.level - self._reserved:
                 taken = self._remove(count)
-            elif self._final is not None:
-                raise Refusal(503, f"{self._final}; {self.level:,} bytes are left")
+            elif self.finished is not None:
+                raise Refusal(503, f"{self.finished}; {self.level:,} bytes are left")
             elif len(self._waiting) >= MOST_WAITING:
                 raise Refusal(503, f"the limit of {MOST_WAITING} waiting clients is reached")
             else:
@@ -67,7 +68,6 @@ class Pool:
                 self._serve_queue()
 
     def put(self, data: bytes) -> None:
-        """Add bytes, at the cost of the oldest if they do not fit."""
         with self._changed:
             if self._refusal is not None:
                 return
@@ -76,8 +76,11 @@ class Pool:
             if self._waiting:
                 self._reserved += len(data) // 2
                 self._serve_queue()
-            if self.level > POOL_BYTES:
-                self._remove(self.level - POOL_BYTES)
+
+    def trim(self) -> None:
+        """Drop the oldest bytes that do not fit."""
+        with self._changed:
+            self._remove(max(self.level - POOL_BYTES, 0))
 
     def suspend(self, reason: str, seconds: float) -> None:
         """Drop every byte, and refuse all requests until `resume`."""
@@ -87,27 +90,25 @@ class Pool:
             self.level = 0
             self._refuse_queue(reason, seconds)
 
-    def resume(self) -> bool:
-        """Take requests again. False if the pool is finished."""
+    def resume(self) -> None:
         with self._changed:
-            if self._final is None:
+            if self.finished is None:
                 self._refusal = None
-            return self._final is None
 
     def finish(self, reason: str) -> None:
         """No more bytes will come: serve what is left, and let nobody wait."""
         with self._changed:
-            self._final = reason
+            self.finished = reason
             self._refuse_queue(reason, 1.0)
             self._wake_reader()
 
     def wait_for(self, condition: Callable[[], object], seconds: float | None) -> bool:
         """Sleep until `condition` holds or the time is up. False if the pool is finished."""
         with self._changed:
-            self._wake_when = lambda: self._final is not None or condition()
+            self._wake_when = lambda: self.finished is not None or condition()
             self._changed.wait_for(self._wake_when, seconds)
             self._wake_when = None
-            return self._final is None
+            return self.finished is None
 
     def _wake_reader(self) -> None:
         # Waking it for each small request would cost more than the request does.

@@ -17,6 +17,7 @@ from noisetap.service._pool import Pool
 _SMALLEST_FETCH = 1 << 8
 _LARGEST_FETCH = 1 << 20
 _FETCH_SECONDS = 0.05
+_LEAST_REFILL = 1 << 16
 _SAMPLE_BYTES = 1 << 18
 _METERED_SAMPLE_BYTES = 1 << 16
 _FIRST_SAMPLE_SECONDS = 1.0
@@ -59,13 +60,17 @@ class Reader:
         self.pool = Pool()
         self.supplied = Meter()
         self.failures = 0
-        self.problem = None if self.metered else "the source is starting"
-        """Why the source gives no bytes, or None while it does."""
+        self._outage = None if self.metered else "the source is starting"
         self._fetch_size = _SMALLEST_FETCH
         self._pause = 0.0
         self._must_reconnect = False
         self._started = self._working_since = math.inf
         self._thread = threading.Thread(target=self._run, name="noisetap-reader", daemon=True)
+
+    @property
+    def problem(self) -> str | None:
+        """Why the source gives no bytes, or None while it does."""
+        return self.pool.finished or self._outage
 
     def start(self) -> None:
         self._started = time.monotonic()
@@ -75,7 +80,6 @@ class Reader:
         """Serve nothing more, for good."""
         self.pool.finish(reason)
         self.pool.suspend(reason, _LONGEST_PAUSE)
-        self.problem = reason
 
     def close(self) -> None:
         self.stop()
@@ -101,7 +105,7 @@ class Reader:
     def _is_wanted(self) -> bool:
         if self.metered:
             return self.pool.waiting > 0
-        return self.pool.level <= POOL_BYTES - _LARGEST_FETCH
+        return self.pool.level <= POOL_BYTES - _LEAST_REFILL
 
     def _longest_sleep(self) -> float | None:
         if self.metered:
@@ -124,15 +128,17 @@ class Reader:
         self.info = self._source.info
         self._check_origin(self.info)
         if not count:
-            self.problem = f"{self.info.source} has ended"
-            self.pool.finish(self.problem)
+            self.pool.finish(f"{self.info.source} has ended")
             return
         self.auditor.audit_if_complete()
-        if self.problem is not None and not self.auditor.has_failed:
+        if self._outage is not None and not self.auditor.has_failed:
             self._resume()
         if data:
             self.supplied.add(len(data))
             self.pool.put(data)
+        if self._is_device:
+            # Probing would otherwise grow the pool for ever.
+            self.pool.trim()
 
     def _samples_now(self) -> bool:
         if self.auditor.has_failed:
@@ -144,7 +150,9 @@ class Reader:
     def _next_size(self) -> int:
         if self.metered:
             return min(max(self.pool.shortfall, _SMALLEST_FETCH), _LARGEST_FETCH)
-        return self._fetch_size if self._is_wanted() else _SMALLEST_FETCH
+        if not self._is_wanted():
+            return _SMALLEST_FETCH
+        return min(self._fetch_size, POOL_BYTES - self.pool.level)
 
     def _adapt(self, count: int, seconds: float) -> None:
         """Keep each fetch brief, so that a small request never waits behind a long one."""
@@ -165,15 +173,15 @@ class Reader:
             self._pause = 0.0
         longest = _LONGEST_METERED_PAUSE if self.metered else _LONGEST_PAUSE
         self._pause = min(2 * self._pause or _FIRST_PAUSE, longest)
-        is_new = not self.failures or self.problem is None
-        self.problem = str(error)
-        self.pool.suspend(self.problem, self._pause)
+        is_new = not self.failures or self._outage is None
+        self._outage = str(error)
+        self.pool.suspend(self._outage, self._pause)
         if is_new:
             self.failures += 1
-            self.auditor.note("outage", self.problem)
-            _log.error("dropped the pool, and answering 503: %s", self.problem)
+            self.auditor.note("outage", self._outage)
+            _log.error("dropped the pool, and answering 503: %s", self._outage)
         else:
-            _log.warning("still answering 503: %s", self.problem)
+            _log.warning("still answering 503: %s", self._outage)
         self.info = self._source.info
         self._working_since = math.inf
         self._must_reconnect = True
@@ -188,5 +196,5 @@ class Reader:
             self.info = self._source.info
             _log.warning("the source works again, and is being served")
         self._working_since = time.monotonic()
-        if self.pool.resume():
-            self.problem = None
+        self.pool.resume()
+        self._outage = None

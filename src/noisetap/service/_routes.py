@@ -1,11 +1,13 @@
 """The routes that give entropy: our own, the QRNG Open API's and ANU's."""
 
 import base64
+import re
 import struct
 from typing import Annotated, Any, Literal
 
 from fastapi import FastAPI, Query, Request, Response
 from fastapi.responses import JSONResponse
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from noisetap.service import _schemas as schemas
 from noisetap.service._dispenser import Dispenser
@@ -13,6 +15,7 @@ from noisetap.service._guard import KEYED_ANU_PATH
 from noisetap.service._limits import MOST_REQUEST_BYTES
 from noisetap.stream import _MOST_SEED_BITS, seed_bytes
 
+_PLAIN_COUNT = re.compile(rb"n=([1-9][0-9]{0,8})")
 _Length = Annotated[int, Query(ge=1, le=1024, description="How many items.")]
 
 
@@ -45,6 +48,20 @@ def add_own_routes(app: FastAPI, dispenser: Dispenser, guarded: dict[str, Any]) 
         seed = int.from_bytes(await dispenser.draw(request, seed_bytes(bits))) >> (-bits % 8)
         text = f"{seed:0{(bits + 3) // 4}x}"
         return JSONResponse({"seed": text, "bits": bits, **dispenser.origin})
+
+
+def with_shortcut(app: ASGIApp, dispenser: Dispenser) -> ASGIApp:
+    """Answers a plain, valid /v1/bytes itself: FastAPI's parsing would be a third of its cost."""
+
+    async def answer(scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["path"] == "/v1/bytes" and scope["method"] == "GET":
+            plain = _PLAIN_COUNT.fullmatch(scope["query_string"])
+            if plain and (count := int(plain[1])) <= MOST_REQUEST_BYTES:
+                data = await dispenser.draw(Request(scope, receive), count)
+                return await _Octets(data)(scope, receive, send)
+        await app(scope, receive, send)
+
+    return answer
 
 
 def add_qrng_routes(app: FastAPI, dispenser: Dispenser, guarded: dict[str, Any]) -> None:

@@ -2,13 +2,16 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, BeforeValidator, Field
 
 from noisetap._source import Origin
 from noisetap.service._limits import MOST_REQUEST_BYTES
 
 MOST_BLOCK_SIZE = 4096
 MOST_BLOCK_COUNT = MOST_REQUEST_BYTES // MOST_BLOCK_SIZE
+
+# To JSON Schema 32.0 is an integer, and "32" and true are not.
+_WHOLE = BeforeValidator(lambda n: int(n) if isinstance(n, float) and n.is_integer() else n)
 
 _REFUSALS = {
     400: "The body cannot be parsed.",
@@ -41,8 +44,8 @@ class Health(Provenance):
 
 
 class EntropyRequest(BaseModel):
-    block_size: Annotated[int, Field(ge=1, le=MOST_BLOCK_SIZE, strict=True)]
-    block_count: Annotated[int, Field(ge=1, le=MOST_BLOCK_COUNT, strict=True)] = 1
+    block_size: Annotated[int, Field(ge=1, le=MOST_BLOCK_SIZE, strict=True), _WHOLE]
+    block_count: Annotated[int, Field(ge=1, le=MOST_BLOCK_COUNT, strict=True), _WHOLE] = 1
     entropy_type: Literal["processed"] = "processed"
 
 

@@ -96,13 +96,10 @@ class Service:
         return self._reader.info
 
     def run(self, log: Callable[[str], None]) -> None:
-        """Serve until SIGINT, SIGTERM or `stop`."""
+        """Serve until SIGINT or SIGTERM."""
         with logging_to(log):
             self._reader.start()
             self._server.run([self._socket])
-
-    def stop(self) -> None:
-        self._server.should_exit = True
 
     def __enter__(self) -> Self:
         return self

@@ -49,10 +49,9 @@ class Anu(Source):
         self._endpoint = endpoint
         self._patience = Patience(endpoint, interval)
         self._size = size
-        where = "" if endpoint.url == api.url else f" as spoken by {endpoint.host}"
         self._info = Info(
             origin=origin,
-            description=f"ANU's {api.name} API{where}",
+            description=f"{api.name} ANU API at {endpoint.host}",
             device={"url": endpoint.url},
         )
 
