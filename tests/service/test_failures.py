@@ -75,6 +75,7 @@ def test_a_file_is_served_whole_and_once(serve, tmp_path):
     (tmp_path / "capture.bin").write_bytes(data)
     client = serve(str(tmp_path / "capture.bin"), audit_every=600)
     assert "has ended" in client.get("/v1/bytes?n=1001").json()["message"]
+    assert client.get("/healthz").status_code == 200
     assert client.get("/v1/bytes?n=1000").content == data
     assert client.get("/v1/bytes?n=1").status_code == 503
     assert client.get("/healthz").status_code == 503

@@ -69,8 +69,8 @@ class Reader:
 
     @property
     def problem(self) -> str | None:
-        """Why the source gives no bytes, or None while it does."""
-        return self.pool.finished or self._outage
+        """Why there are no bytes to serve, or None while there are."""
+        return None if self.pool.level else self.pool.finished or self._outage
 
     def start(self) -> None:
         self._started = time.monotonic()
