@@ -110,6 +110,7 @@ TEXTS = {
     "decimal in columns": lambda data: lines(";".join(map(str, row)) for row in rows(data, 10)),
     "decimal list": lambda data: str(list(data)),
     "decimal from savetxt": lambda data: lines(f"{byte:.18e}" for byte in data),
+    "decimal from a spreadsheet": lambda data: lines(f"{byte:.2E}" for byte in data),
     "dieharder": dieharder,
     "dieharder in hex": lambda data: dieharder(data, "X", "X"),
     "dieharder in octal": lambda data: dieharder(data, "o", "o"),

@@ -34,6 +34,8 @@ SAVINGS = {
     "no last newline": lambda text: text.rstrip(),
     "comments": lambda text: f"# 12 ab\n// from the lab\n{text.rstrip()}\n# end",
     "header": lambda text: f"Captured 2024-01-02 12:00:00, run 7\n=====\n{text}",
+    "title rows": lambda text: f"Lab report,,\n,,\nfirst,second,third\n-,-,-\n{text}",
+    "pasted from Markdown": lambda text: f"```text\n{text}\n```\n",
     "column name": lambda text: f"value\n{text}",
     "legacy header": lambda text: f"Zufallszahlen für Köln\n{text}".encode("cp1252"),
     "foreign header": lambda text: f"随机数据\n{text}",
@@ -55,7 +57,7 @@ def test_each_format_is_recognised_plain_or_gzipped_and_can_be_named(tmp_path, n
 def test_every_way_of_saving_gives_the_same_bytes(tmp_path, name):
     for how, save in SAVINGS.items():
         # Any one word is valid in base64 that may be wrapped anywhere.
-        if (name, how) != ("base64 wrapped at 70", "column name"):
+        if name != "base64 wrapped at 70" or how not in ("column name", "title rows"):
             assert read(tmp_path, save(TEXTS[name](DATA)))[0] == DATA, how
 
 
@@ -92,6 +94,8 @@ def test_what_the_usual_tools_write(tmp_path, command):
         ("0x1, 0x2", b"\1\2"),
         ("01100110 10011001\n", b"\x66\x99"),
         ("7 201 64\n", b"\x07\xc9\x40"),
+        ("B\nE0\n28\n", b"\x0b\xe0\x28"),
+        ("0X9kyqR9YgBBDl/lzB7nZw==", bytes.fromhex("d17f64caa47d6200410e5fe5cc1ee767")),
         ("q80=\n", b"\xab\xcd"),
         ("# 随机数据随机数据随机数据\nde ad be ef  # première\n", b"\xde\xad\xbe\xef"),
         ("type: i\nnumbit: 32\ncount: 1\n-2\n", b"\xfe\xff\xff\xff"),

@@ -131,6 +131,12 @@ def test_a_doubtful_start_is_not_settled_by_silence(stdin, start):
         noisetap.open("-", timeout=0.02)
 
 
+def test_an_ambiguous_pipe_is_refused_without_waiting_for_its_end(stdin):
+    stdin.write(b"42" * 1000)
+    with pytest.raises(InputError, match="--format hex"):
+        noisetap.open("-")
+
+
 def test_a_named_raw_format_opens_without_waiting_and_cannot_be_copied(stdin):
     with noisetap.open("-", format="raw") as stream, pytest.raises(UsageError):
         pickle.dumps(stream)

@@ -3,7 +3,7 @@ import random
 import warnings
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from noisetap import InputError
@@ -81,16 +81,17 @@ def check_bytes_or_error(folder, content, format):
     assert "; " in message
 
 
-@given(st.sampled_from(list(TEXTS)), st.floats(0, 1), st.sampled_from("!?@~$%&"))
+@given(st.sampled_from(list(TEXTS)), st.floats(0, 1), st.sampled_from("!?@~$%&#"))
 def test_a_foreign_character_never_changes_the_bytes_silently(folder, name, where, character):
     text = TEXTS[name](DATA)
     place = int(where * (len(text) - 1))
+    assume(character != "#" or text[:place].rpartition("\n")[2].strip())
     try:
         data, info = read(folder, text[:place] + character + text[place + 1 :])
     except InputError:
         return
     # A first line of one short value can become a header, which is said.
-    assert data == DATA or ("header" in info.description and place < 4)
+    assert data == DATA or ("header" in info.description and text.index("\n") < 12)
 
 
 @given(st.sampled_from(ENCODINGS), st.binary(max_size=300), st.integers())

@@ -5,8 +5,8 @@ import binascii
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
+from noisetap._options import suggest
 from noisetap.errors import UsageError
-from noisetap.sources._registry import suggest
 
 ENCODINGS = ("raw", "hex", "base64", "bits", "dieharder")
 

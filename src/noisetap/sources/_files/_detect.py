@@ -4,14 +4,14 @@ import codecs
 import copy
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
 from noisetap.errors import InputError, SourceTimeoutError, UsageError
-from noisetap.sources._files._guess import Unrecognised, guess
+from noisetap.sources._files._guess import guess
 from noisetap.sources._files._inputs import Input
 from noisetap.sources._files._layers import Gunzip, Layer, Samples
+from noisetap.sources._files._sample import Unrecognised
 from noisetap.sources._files._text import Characters, Text, quoted
 
 FORMATS = ("auto", "raw", "hex", "bits", "base64", "decimal", "dieharder", "anu", "npy")
@@ -20,6 +20,7 @@ _HEAD = 1 << 16
 # On a pipe, so many bytes settle the format, or fewer that are followed by a pause.
 _ENOUGH_TEXT = 256
 _ENOUGH_BINARY = 32
+_ENOUGH_DOUBT = 1024
 _PAUSE = 0.25
 _FEW = 16
 
@@ -80,17 +81,20 @@ def sniff(file: Input, format: str) -> Layout:
     head, is_whole = file.peek(_HEAD)
     while not is_whole and len(head) < _HEAD:
         layout, seen = None, len(head)
-        with suppress(InputError):
+        try:
             layout = _detect(head, format, is_whole=False, is_file=False)
+        except InputError as error:
+            # What is unrecognised may be a long header, but an ambiguity is unlikely to pass.
+            if seen >= _ENOUGH_DOUBT and not isinstance(error, Unrecognised):
+                raise
         is_binary = layout == Layout("raw") and head.translate(None, bytes(_PLAIN))
         if layout is not None and seen >= (_ENOUGH_BINARY if is_binary else _ENOUGH_TEXT):
             return layout
         try:
             head, is_whole = file.peek(_HEAD, None if layout is None else _PAUSE)
         except SourceTimeoutError as error:
-            raise SourceTimeoutError(
-                f"{error}; its first {seen:,} bytes do not show their format, so --format may help"
-            ) from None
+            doubt = f"the {seen:,} bytes so far do not show their format, so --format may help"
+            raise SourceTimeoutError(f"{error}; {doubt}") from None
         if layout is not None and len(head) == seen and not is_whole:
             return layout
     return _detect(head, format, is_whole=is_whole, is_file=file.repeatable)
@@ -123,7 +127,7 @@ def _detect_unpacked(head: bytes, format: str, *, is_whole: bool, is_file: bool)
     text = Characters(encoding).decode(head, final=is_whole)
     is_binary = format == "auto" and (_is_stuck(head) or not _is_text(text))
     if not is_whole and _is_too_early(head, text, is_binary=is_binary):
-        raise InputError("its start does not show its format; give --format")
+        raise Unrecognised("its start does not show its format; give --format")
     if is_binary:
         return Layout("raw")
     try:

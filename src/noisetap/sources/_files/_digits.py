@@ -6,20 +6,27 @@ import string
 from collections.abc import Mapping
 from contextlib import suppress
 
-from noisetap.sources._files._text import Decoder, Malformed, quoted
+from noisetap.sources._files._text import COMMENT, Decoder, Malformed, quoted
 
 SEPARATORS = " \t\n\f\v,;|\"'[]{}()"
 HEX_PREFIX = re.compile(r"0[xX]|\\x")
 BASE64_DIGITS = string.ascii_letters + string.digits + "+/-_="
-# Spreadsheets and np.savetxt write whole numbers as floats.
-DECIMAL_BYTES = {
-    format(value, style): value
-    for style in ("d", "02d", "03d", ".1f", ".18e")
-    for value in range(256)
-}
+DECIMAL_NUMBER = re.compile(r"[-+]?\d+\.?\d*(?:e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
 _HEX_BYTES = {format(value, style): value for style in ("x", "02x") for value in range(256)}
 _DIGIT_VALUES = bytes.maketrans(b"0123456789abcdefABCDEF", bytes([*range(16), *range(10, 16)]))
 _URL_SAFE = str.maketrans("-_", "+/")
+
+
+class _DecimalBytes(dict[str, int]):
+    def __missing__(self, number: str) -> int:
+        # Spreadsheets and np.savetxt write whole numbers as floats.
+        value = float(number) if len(number) < 32 and DECIMAL_NUMBER.fullmatch(number) else -1.0
+        if "." not in number or not value.is_integer() or not 0 <= value < 256:
+            raise KeyError(number)
+        return int(value)
+
+
+DECIMAL_BYTES = _DecimalBytes({f"{n:0{width}}": n for width in (1, 2, 3) for n in range(256)})
 
 
 class Values(Decoder):
@@ -65,8 +72,10 @@ class Hex(Values):
     format = "hex"
     digits = string.hexdigits
     # The declarations around the output of `xxd -i` count as comments.
-    comment_marks = ("#", "//", "unsigned")
-    comment = re.compile(r"(?:#|//|unsigned (?:int \w+ = \d+;|char \w+\[\] = \{$)).*", re.MULTILINE)
+    comment_marks = (*Decoder.comment_marks, "unsigned")
+    comment = re.compile(
+        rf"{COMMENT.pattern}|^unsigned (?:int \w+ = \d+;|char \w+\[\] = \{{)$", re.MULTILINE
+    )
 
     def spaced(self, text: str) -> str:
         if "x" in text or "X" in text:
@@ -130,9 +139,7 @@ class Base64(Values):
 
     format = "base64"
     digits = BASE64_DIGITS
-    comment_marks = ("#", "//")
-    # Slashes are digits here, so their comment needs a space.
-    comment = re.compile(r"#.*|^// .*\S.*", re.MULTILINE)
+    comment_marks = ("#", "// ", "```")
     WORDS = re.compile(r"[\w+/=-][ \t]+[\w+/=-]")
 
     def __init__(self, *, unpadded_width: int = 0, runs_on: bool = False) -> None:

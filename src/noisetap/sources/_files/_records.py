@@ -7,9 +7,8 @@ from contextlib import suppress
 from typing import Any
 
 from noisetap.errors import InputError
-from noisetap.sources._files._text import LONGEST_ITEM, Decoder, Malformed, quoted
+from noisetap.sources._files._text import COMMENT_LINE, LONGEST_ITEM, Decoder, Malformed, quoted
 
-_WHOLE_LINE_COMMENT = re.compile(r"^[ \t]*(?:#|//).*", re.MULTILINE)
 _MOST_REPEATED = 64 << 20
 _SHOWN_AS = bytes(byte if 32 <= byte < 127 else ord(".") for byte in range(256))
 
@@ -18,7 +17,7 @@ class Dump(Decoder):
     """The rows of `xxd`, `hexdump -C` or `od -t x1`: an offset, bytes, and perhaps their text."""
 
     format = "hex"
-    comment = _WHOLE_LINE_COMMENT
+    comment = COMMENT_LINE
     START = re.compile(
         r"\s*(?:[0-9a-f]{4,16}:\s+[0-9a-f]{2}|00[0-9a-f]{2,14}\s+[0-9a-f]{2}\s+[0-9a-f]{2}\b"
         r"|0{6,16}\s+(?:[0-9a-f]{2}){1,2}\b|0{7}\s+\w)",
@@ -27,8 +26,9 @@ class Dump(Decoder):
     _ROW = re.compile(r"\s*([0-9a-fA-F]{4,16})(:?)(?:\s+|$)(.*)")
     _TEXT_COLUMN = re.compile(r"\s\s|\t")
 
-    def __init__(self) -> None:
-        self._offset: int | None = None
+    def __init__(self, offset: int | None) -> None:
+        """`offset` is that of the first row, or None for any."""
+        self._offset = offset
         self._row = b""
         self._is_repeating = False
         self._repeated = 0
@@ -55,6 +55,7 @@ class Dump(Decoder):
             raise Malformed(f"{quoted(line)} is not an offset and bytes in hex") from None
         if self._offset is None:
             self._offset = start
+        if not self._row:
             _check_byte_order(digits, row, "".join(shown), is_xxd=bool(colon))
         repeats = self._repeats(start - self._offset) if start != self._offset else b""
         self._offset, self._row, self._is_repeating = start + len(row), row, False
@@ -135,7 +136,7 @@ class AnuJson(Decoder):
     """Replies of either ANU service: one, several in a row, or an array of them."""
 
     format = "anu"
-    comment = _WHOLE_LINE_COMMENT
+    comment = COMMENT_LINE
     START = re.compile(r'[\s\[]*\{\s*"')
     _BETWEEN = re.compile(r"[\s,\[\]]*")
 

@@ -12,6 +12,13 @@ from noisetap.errors import InputError
 LONGEST_ITEM = 4 << 20
 _LONGEST_GAP = 16 << 20
 
+# A spreadsheet's #N/A or #VALUE! is a lost value, and a line of base64 may start with slashes.
+COMMENT_LINE = re.compile(
+    r"^[ \t]*(?:#(?!N/A|[A-Z/0]+[!?])|//(?![\w+/=-]+[ \t]*$)|```).*", re.MULTILINE
+)
+# After data the mark must stand alone, or one garbled character would hide the rest of its line.
+COMMENT = re.compile(rf"{COMMENT_LINE.pattern}|[ \t](?:#|//)(?!\S).*", re.MULTILINE)
+
 
 class Malformed(Exception):
     """Text that a decoder cannot take. The message is the cause, without the place."""
@@ -31,8 +38,8 @@ class Decoder(ABC):
     format: str
     width = 8
     """How many bits of each byte that `decode` returns are data."""
-    comment_marks: tuple[str, ...] = ("#", "//")
-    comment = re.compile(r"(?:#|//).*")
+    comment_marks: tuple[str, ...] = ("#", "//", "```")
+    comment = COMMENT
 
     @abstractmethod
     def decode(self, text: str) -> bytes:
@@ -102,8 +109,8 @@ class Text:
             raise self._error(f"there is no data in the last {_LONGEST_GAP >> 20} MiB of text")
 
     def _has_comment(self, text: str) -> bool:
-        # Looking for one character is many times quicker than the pattern.
-        marked = any(mark[0] in text for mark in self._decoder.comment_marks)
+        # Looking for the marks, and first for one character of each, is many times quicker.
+        marked = any(mark[0] in text and mark in text for mark in self._decoder.comment_marks)
         return marked and self._decoder.comment.search(text) is not None
 
     def _decode(self, text: str) -> Iterator[bytes]:
