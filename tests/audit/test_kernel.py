@@ -65,8 +65,15 @@ def test_anchors():
 def test_wrong_buffers_are_refused():
     with pytest.raises(ValueError, match="size"):
         standard.count(good(9), 0, np.zeros(1, "u4"), np.zeros(1, "u4"), np.zeros(1, "u8"))
-    with pytest.raises(ValueError, match="keys"):
-        standard.anchors(good(99), np.empty(98, np.uint64))
+    with pytest.raises(ValueError, match="too long"):
+        standard.anchors(np.zeros(2**22 + 1, np.uint8), np.empty(9, np.uint64))
+
+
+@pytest.mark.usefixtures("kernel_path")
+def test_too_many_anchors_are_thinned_evenly():
+    keys = np.empty(20_000, np.uint64)
+    places = keys[: standard.anchors(good() & 1, keys)] % 2**22
+    assert np.histogram(places, 4, (0, 200_000))[0].min() > 3000
 
 
 def test_counts_of_pieces_add_up_to_those_of_the_whole():

@@ -109,7 +109,7 @@ def test_a_closed_pipe_does_not_hide_a_failure():
     command = [sys.executable, "-m", "noisetap", "audit", "randu:1", "-n", "50kB"]
     result = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
-    assert (result.returncode, result.stderr) == (1, b"")
+    assert (result.returncode, result.stderr) == (141, b"")
 
 
 @pytest.mark.parametrize("target", ["data", "run", "missing/page.html", "."])

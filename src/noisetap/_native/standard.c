@@ -154,12 +154,14 @@ ALWAYS_INLINE uint64_t mix(uint64_t word) {
     return (word ^ word >> 32) * 0x94D049BB133111EBu;
 }
 
-static size_t find_anchors(const uint8_t *bytes, size_t size, uint64_t *keys) {
+static size_t find_anchors(const uint8_t *bytes, size_t size, uint64_t *keys, size_t room) {
     if (size < GRAM + MARGIN) return 0;
     uint8_t marks[BATCH + 64];
     size_t places = size - GRAM + 1, found = 0;
     for (size_t at = 0; at < places; at += BATCH) {
         size_t count = places - at < BATCH ? places - at : BATCH;
+        /* Ties can make most places anchors. Leaving batches out spreads the room evenly. */
+        if (found + count > room || found > (uint64_t)room * (at + BATCH) / places) continue;
         mark_anchors(bytes, places, at, count, marks);
         for (size_t group = 0; group < count; group += 64) {
             uint64_t marked = 0;
@@ -181,16 +183,16 @@ static size_t find_anchors(const uint8_t *bytes, size_t size, uint64_t *keys) {
 static PyObject *call_anchors(PyObject *Py_UNUSED(module), PyObject *args) {
     Py_buffer data, keys;
     if (!PyArg_ParseTuple(args, "y*w*", &data, &keys)) return NULL;
-    bool fits = data.len <= 1 << PLACE_BITS && keys.len / 8 >= data.len;
+    bool fits = data.len <= 1 << PLACE_BITS;
     size_t found = 0;
     if (fits) {
         Py_BEGIN_ALLOW_THREADS
-        found = find_anchors(data.buf, (size_t)data.len, keys.buf);
+        found = find_anchors(data.buf, (size_t)data.len, keys.buf, (size_t)keys.len / 8);
         Py_END_ALLOW_THREADS
     }
     PyBuffer_Release(&data);
     PyBuffer_Release(&keys);
-    if (!fits) return PyErr_Format(PyExc_ValueError, "the data is too long for its keys");
+    if (!fits) return PyErr_Format(PyExc_ValueError, "the data is too long for a key to hold its places");
     return PyLong_FromSize_t(found);
 }
 

@@ -2,7 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 def anchors(data: NDArray[np.uint8], keys: NDArray[np.uint64], /) -> int:
-    """Write the anchors' keys in order of place, and return how many. Each byte may need one."""
+    """Write the anchors' keys in order of place, as many as fit, and return how many."""
 
 def count(
     data: NDArray[np.uint8],

@@ -92,7 +92,7 @@ class Samples:
         self, name: str, summary: str, checks: list[Check], key: str, figures: dict[str, Any]
     ) -> Outcome:
         if self.values.size < _STANDARD_SAMPLES:
-            summary += f" (from {self.values.size:,} samples; NIST asks for a million)"
+            summary += ", under 10^6 samples"
         used, needs = self.in_bytes(self.values.size), self.in_bytes(_LEAST_SAMPLES)
         return Outcome(name, used, needs, summary, tuple(checks), {key: figures})
 
@@ -129,17 +129,19 @@ def iid(samples: Samples, executor: Executor | None) -> Outcome:
         reasons = [why for key, why in result.not_run.items() if key.startswith(test)]
         if p_values:
             p_value = min(1.0, (len(p_values) + len(reasons)) * min(p_values))
-            checks.append(Check(name, None, p_value, "tests independence, not uniformity"))
+            checks.append(Check(name, None, p_value, "tests dependence, not bias"))
         else:
             checks.append(Check(name, None, None, reasons[0]))
-    summary = _estimate(result.assessed, samples) if result.passed else "not IID, so no estimate"
+    summary = "not IID" if result.passed is False else _estimate(result.assessed, samples)
     outcome = samples.outcome("sp800-90b-iid", summary, checks, "iid", result.to_dict())
-    if result.passed is not False:
+    if result.passed:
         return outcome
-    return replace(
-        outcome,
-        doubt="NIST's IID tests reject this data, as they do up to 2 % of ideal data.",
-    )
+    doubt = "NIST's IID tests reject this data, as they do up to 2 % of ideal data."
+    if result.passed is None:
+        doubt = "NIST's IID tests cannot decide on data so short or so biased."
+    elif samples.values.size < _STANDARD_SAMPLES:
+        doubt = "NIST's IID tests reject this data, as they often do under a million samples."
+    return replace(outcome, doubt=doubt)
 
 
 def restart(samples: Samples, initial: float, executor: Executor | None) -> Outcome:

@@ -41,7 +41,7 @@ class Report:
     batteries: tuple[Part, ...]
     alpha: float
     threshold: float
-    """A test fails at a p-value up to this: `alpha` shared equally among the tests that ran."""
+    """A test fails at a p-value up to this: `alpha` shared equally among all the tests."""
     bytes: int
     sha256: str
     info: Info
@@ -90,9 +90,8 @@ class Report:
 
 def judge(found: Scan, outcomes: list[Outcome], info: Info, alpha: float) -> Report:
     # Bonferroni's bound holds however the tests depend on each other, and they do.
-    # A test that the data itself ruled out keeps its share, or the shares would depend on luck.
-    ran = sum(check.needs is None for outcome in outcomes for check in outcome.checks)
-    threshold = alpha / max(1, ran)
+    # A skipped test keeps its share, since whether some apply is a matter of luck.
+    threshold = alpha / sum(len(outcome.checks) for outcome in outcomes)
     tests: list[Test] = []
     parts = []
     figures: dict[str, Any] = {}
@@ -115,7 +114,7 @@ def judge(found: Scan, outcomes: list[Outcome], info: Info, alpha: float) -> Rep
     elif doubts:
         verdict = "inconclusive"
         findings = [
-            Finding("borderline", doubt, "Audit fresh data to settle it.") for doubt in doubts
+            Finding("borderline", doubt, "Audit a million fresh samples.") for doubt in doubts
         ]
     return Report(
         verdict,

@@ -1,6 +1,4 @@
 import json
-import os
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from typing import Annotated
@@ -88,23 +86,13 @@ def command(
             )
         if page is not None:
             page.write(report.to_html().encode())
-    with _status_kept(_STATUSES[report.verdict]):
-        if as_json:
-            announce(report.info)
-            typer.echo(json.dumps(report.to_dict(), indent=2, allow_nan=False))
-        else:
-            verdict, colon, rest = str(report).partition(":")
-            typer.echo(typer.style(verdict, _COLOURS[report.verdict], bold=True) + colon + rest)
-
-
-@contextmanager
-def _status_kept(status: int) -> Iterator[None]:
-    """A reader that leaves early, as `head` does, must not turn a failure into status 0."""
-    try:
-        yield
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    raise typer.Exit(status)
+    if as_json:
+        announce(report.info)
+        typer.echo(json.dumps(report.to_dict(), indent=2, allow_nan=False))
+    else:
+        verdict, colon, rest = str(report).partition(":")
+        typer.echo(typer.style(verdict, _COLOURS[report.verdict], bold=True) + colon + rest)
+    raise typer.Exit(_STATUSES[report.verdict])
 
 
 @contextmanager
