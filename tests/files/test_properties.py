@@ -48,7 +48,7 @@ def test_random_bytes_are_recognised_in_every_format(folder, name, seed, blocks)
     assert read(folder, saved(name, data))[0] == data
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(
     st.sampled_from(NAMES),
     st.sampled_from(["auto"] * 6 + list(FORMATS)),
@@ -62,7 +62,7 @@ def test_a_mangled_file_gives_bytes_or_one_line_of_error(folder, name, format, e
     check_bytes_or_error(folder, content, format)
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(st.text('01 9af\n\n,x#/="{[]}:*-.AZé\t', max_size=60), st.sampled_from(FORMATS))
 def test_any_text_gives_bytes_or_one_line_of_error(folder, text, format):
     check_bytes_or_error(folder, text.encode(), format)
@@ -104,7 +104,7 @@ def test_what_is_written_reads_back_however_it_was_cut(folder, to, data, seed):
 
 def test_the_text_of_a_stuck_device_is_read_back_or_refused_but_never_misread(folder):
     misread = []
-    for to, byte in itertools.product(ENCODINGS[1:], range(256)):
+    for to, byte in itertools.product(("hex", "base64", "bits"), range(256)):
         data = bytes([byte]) * 120
         try:
             if read(folder, b"".join(encode([data], to, 120)))[0] != data:

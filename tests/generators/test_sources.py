@@ -74,9 +74,9 @@ def test_a_copy_carries_on_without_carrying_data(address):
     [
         ("pcg64:1", "8ea32cf82029 c3e2dc35acb4 810d8867f5c2 ac780b6a5e41"),
         ("mt19937:1", "82477ba1ff6e 199c431eeed8 7f0df57aada2 9eaa266b99a8"),
-        ("minstd:1", "ffff8df986e4 910cc52d7693 644743d17d69 d01396f6a2b0"),
-        ("randu:1", "57c17909f463 5e0f0bb4d7b1 c6ccd6d57230 2addb57459fd"),
-        ("java:1", "708e3d98d08f 7b043b24a714 d780f7b21b36 cd13392c85d6"),
+        ("minstd:1", "ffff8df986e4 a5c94348f70e b38684faf4c5 2a22d38c645c"),
+        ("randu:1", "57c17909f463 5677bd40d5ba 5b0d1713a21a e96a48f741d3"),
+        ("java:1", "708e3d98d08f 4e01684df075 cbf560f84c38 2024b8458d0d"),
     ],
 )
 def test_substreams_are_the_same_in_every_release(address, answers):
@@ -119,6 +119,12 @@ def test_hundreds_of_replications_with_named_substreams(address):
     }
     assert len(set(drawn.values())) == len(drawn)
     assert noisetap.open(address).substream(500, "routing").read(1000) == drawn[500, "routing"]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_lone_name_and_its_replication_each_have_an_eighth_of_their_plot(name):
+    stream = noisetap.open("randu:1")
+    assert min(len(stretch(stream, 7, name)), len(stretch(stream, 7))) >= 330_000 // 8
 
 
 @pytest.mark.parametrize("address", ["minstd:1", "randu:1"])

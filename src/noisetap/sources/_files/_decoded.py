@@ -95,7 +95,7 @@ class Decoded(Source):
             ending.leftover_bits = "".join(map(str, last.leftover))
             message = (
                 f"{self._file.name} ends with bits that do not fill a byte "
-                f"({ending.leftover_bits}); they are left out of its {self._count:,} bytes"
+                f"({ending.leftover_bits}); they are left out"
             )
             ending.events = (Event("leftover", message),)
             warnings.warn(message, stacklevel=1)

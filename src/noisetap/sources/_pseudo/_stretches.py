@@ -122,7 +122,9 @@ class Stretches:
         plot_size, offset = _share(size, len(numbers)), 0
         if len(numbers) < len(key):
             digest = hashlib.sha256(key_text(_pattern(key)).encode()).digest()
-            offset = int.from_bytes(digest) * plot_size >> 256
+            # The margins leave room for the key without names, and for the name that starts last.
+            margin = plot_size // 8
+            offset = margin + (int.from_bytes(digest) * (plot_size - 2 * margin) >> 256)
         return Stretch(key, start, offset, len(numbers)), plot_size
 
 
