@@ -96,6 +96,7 @@ def test_what_the_usual_tools_write(tmp_path, command):
         ("7 201 64\n", b"\x07\xc9\x40"),
         ("B\nE0\n28\n", b"\x0b\xe0\x28"),
         ("0X9kyqR9YgBBDl/lzB7nZw==", bytes.fromhex("d17f64caa47d6200410e5fe5cc1ee767")),
+        ("7E+00 2.01E+02", b"\x07\xc9"),
         ("q80=\n", b"\xab\xcd"),
         ("# 随机数据随机数据随机数据\nde ad be ef  # première\n", b"\xde\xad\xbe\xef"),
         ("type: i\nnumbit: 32\ncount: 1\n-2\n", b"\xfe\xff\xff\xff"),

@@ -135,6 +135,7 @@ DAMAGED = {
     "line 1: '-3' is not": lines([-3, *DATA]),
     "line 2: 'NaN' is not": lines(["value", "NaN", *DATA]),
     "line 2: '#N/A' is not": lines(["value", "#N/A", *DATA]),
+    "line 2: '#VALUE!' is not": lines(["x,y", "#VALUE!,177", *DATA]),
     "line 3: '#DIV/0!' is not": lines([200, 7, "#DIV/0!", *DATA]),
     "line 2: '12.5' is not": lines([200, 12.5, *DATA]),
     "line 1: '245!177' is not": lines(["245!177", *DATA]),

@@ -21,7 +21,8 @@ class _DecimalBytes(dict[str, int]):
     def __missing__(self, number: str) -> int:
         # Spreadsheets and np.savetxt write whole numbers as floats.
         value = float(number) if len(number) < 32 and DECIMAL_NUMBER.fullmatch(number) else -1.0
-        if "." not in number or not value.is_integer() or not 0 <= value < 256:
+        # Without a point or a sign, 1e2 may be hex.
+        if number.isalnum() or not value.is_integer() or not 0 <= value < 256:
             raise KeyError(number)
         return int(value)
 

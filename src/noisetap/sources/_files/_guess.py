@@ -20,7 +20,7 @@ from noisetap.sources._files._text import COMMENT, COMMENT_LINE, Decoder, Malfor
 _MOST_HEADER_LINES = 32
 _LONG_BASE64 = re.compile(r"[\s\"'\[]*[\w+/=-]{16}", re.ASCII)
 _HEX_OR_NUMBERS = re.compile(rf"(?:0[xX]|\\x|[0-9a-fA-F.+:{re.escape(SEPARATORS)}-])*+")
-_LOST_VALUE = re.compile(r'\s*"?(?:#[\w/]+[!?]?|n/?a|nan|null|none|-?inf|\d+)"?\s*', re.IGNORECASE)
+_LOST_VALUE = re.compile(r"#[\w/]+[!?]|#?n/?a|nan|null|none|-?inf", re.IGNORECASE)
 _DATE = r"\b\d{4}-\d\d-\d\d"
 _RULE = re.compile(r"[\s,;|]*[-=*_][-=*_\s,;|]*")
 # Such as "dec": an odd number of letters is no hex.
@@ -96,7 +96,7 @@ def _is_header(line: str, decoder: Values, widths: set[int]) -> bool:
     """Whether a line is neither data nor damaged data, which must not be passed over."""
     if _RULE.fullmatch(line):
         return True
-    if _LOST_VALUE.fullmatch(line):
+    if line.strip().isdigit():
         return False
     has_digit = any(map(str.isdigit, line)) and not re.search(_DATE, line)
     if has_digit and _decodes(decoder, re.sub(r"[^0-9A-Za-z.]", " ", line)):
@@ -106,6 +106,8 @@ def _is_header(line: str, decoder: Values, widths: set[int]) -> bool:
         return False
 
     def is_like_data(word: str) -> bool:
+        if _LOST_VALUE.fullmatch(word):
+            return True
         valid = share(word, decoder.digits + "-.")
         if len(word) >= 16 and valid >= 0.9:
             return share(word, string.ascii_lowercase + "_-") < 1 and word.count("-") < 2
