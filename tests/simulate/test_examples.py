@@ -38,7 +38,7 @@ def run_example(monkeypatch, capsys):
         command_line.run(example.main, example.__doc__)
         shown = capsys.readouterr().out
         assert "95% interval" in shown
-        assert "(pseudo, predictable)" in shown
+        assert "predictable" in shown
         return results
 
     return run

@@ -28,7 +28,7 @@ def test_replication_i_gets_substream_i():
     assert result.values.tolist() == [stream.substream(i).uniform() for i in range(20)]
     assert result.interval() == simulate.estimate(result.values).interval()
     assert stream.position == 0
-    assert str(result).endswith("n = 20)\nsource: pcg64:1 (pseudo, predictable)")
+    assert str(result).endswith("n = 20)\nsource: pcg64:1 (pseudo: predictable, not for keys)")
     assert pickle.loads(pickle.dumps(result)).interval() == result.interval()
 
 

@@ -21,7 +21,7 @@ def command(
     ],
     parameters: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[NAME=VALUE]...", help="Its parameters, as SciPy names them."),
+        typer.Argument(metavar="NAME=VALUE", help="Its parameters, as SciPy names them."),
     ] = None,
     count: Annotated[
         str, typer.Option("-n", "--count", metavar="N", help="How many values: 1000, 1e6.")

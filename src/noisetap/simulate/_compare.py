@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import replace
-from typing import Any, Generic, TypeVar, cast, overload
+from typing import Any, Generic, TypeVar, Unpack, cast, overload
 
 from noisetap.errors import UsageError
 from noisetap.simulate._estimate import (
@@ -15,7 +15,7 @@ from noisetap.simulate._estimate import (
     share_saved,
     summarise,
 )
-from noisetap.simulate._replicate import NamedOutputs, OneOutput
+from noisetap.simulate._replicate import NamedOutputs, OneOutput, Options
 from noisetap.simulate._replication import Models
 from noisetap.simulate._runner import Runner, check_model
 from noisetap.simulate._tally import Precision, Tallies, Tolerance, as_result
@@ -62,27 +62,11 @@ class Comparison(Mapping[str, _Result], Generic[_Result]):
 
 @overload
 def compare(
-    scenarios: Mapping[str, OneOutput],
-    stream: Stream,
-    n: int,
-    *,
-    executor: Executor | None = None,
-    atol: Tolerance = None,
-    rtol: Tolerance = None,
-    confidence: float = 0.95,
-    progress: bool = False,
+    scenarios: Mapping[str, OneOutput], stream: Stream, n: int, **options: Unpack[Options]
 ) -> Comparison[Estimate]: ...
 @overload
 def compare(
-    scenarios: Mapping[str, NamedOutputs],
-    stream: Stream,
-    n: int,
-    *,
-    executor: Executor | None = None,
-    atol: Tolerance = None,
-    rtol: Tolerance = None,
-    confidence: float = 0.95,
-    progress: bool = False,
+    scenarios: Mapping[str, NamedOutputs], stream: Stream, n: int, **options: Unpack[Options]
 ) -> Comparison[Outputs]: ...
 def compare(
     scenarios: Models,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from noisetap._source import Info
+from noisetap._words import describe_origin
 from noisetap.errors import UsageError
 from noisetap.simulate._checks import Floats, finite_array, fraction, whole_number
 
@@ -182,7 +183,7 @@ def report(estimates: Mapping[str, Estimate], info: Info | None) -> str:
     width = max(map(len, estimates))
     lines = [f"{name:{width}}  {each._summary()}".lstrip() for name, each in estimates.items()]
     if info is not None:
-        lines.append(f"source: {info.source} ({info.origin}{', predictable' * info.predictable})")
+        lines.append(f"source: {info.source} ({describe_origin(info.origin, info.predictable)})")
     return "\n".join(lines)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from contextlib import closing
-from typing import SupportsFloat, overload
+from typing import SupportsFloat, TypedDict, Unpack, overload
 
 from noisetap.simulate._estimate import Estimate, Outputs
 from noisetap.simulate._replication import UNNAMED, Model
@@ -15,29 +15,19 @@ OneOutput = Callable[[Stream], SupportsFloat]
 NamedOutputs = Callable[[Stream], Mapping[str, SupportsFloat]]
 
 
+class Options(TypedDict, total=False):
+    executor: Executor | None
+    atol: Tolerance
+    rtol: Tolerance
+    confidence: float
+    progress: bool
+
+
+@overload
+def replicate(model: OneOutput, stream: Stream, n: int, **options: Unpack[Options]) -> Estimate: ...
 @overload
 def replicate(
-    model: OneOutput,
-    stream: Stream,
-    n: int,
-    *,
-    executor: Executor | None = None,
-    atol: Tolerance = None,
-    rtol: Tolerance = None,
-    confidence: float = 0.95,
-    progress: bool = False,
-) -> Estimate: ...
-@overload
-def replicate(
-    model: NamedOutputs,
-    stream: Stream,
-    n: int,
-    *,
-    executor: Executor | None = None,
-    atol: Tolerance = None,
-    rtol: Tolerance = None,
-    confidence: float = 0.95,
-    progress: bool = False,
+    model: NamedOutputs, stream: Stream, n: int, **options: Unpack[Options]
 ) -> Outputs: ...
 def replicate(
     model: Model,

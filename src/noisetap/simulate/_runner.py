@@ -66,8 +66,17 @@ class Runner:
                 )
 
     def _show(self) -> None:
-        if self._bar is not None:
-            self._bar.update(self._bar.task_ids[0], completed=self.done, total=self.expected)
+        if self._bar is None:
+            return
+        task = self._bar.tasks[0]
+        # Each new total restarts the estimate of the time left, so small changes are passed over.
+        shown = task.total or 0
+        stale = (
+            not self.done < shown
+            or self.done == self.expected
+            or abs(shown / self.expected - 1) > 0.1
+        )
+        self._bar.update(task.id, completed=self.done, total=self.expected if stale else None)
 
 
 def check_model(argument: str, model: object, name: object = "") -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
-from typing import Literal, overload
+from typing import Literal, TypedDict, Unpack, overload
 
 import numpy as np
 
@@ -26,27 +26,26 @@ _LEAST_PILOT = 10
 _HEDGE = 0.1
 
 
+class _Options(TypedDict, total=False):
+    allocation: Allocation
+    pilot: int | None
+    executor: Executor | None
+    progress: bool
+
+
 @overload
 def stratify(
     strata: Mapping[str, tuple[float, OneOutput]],
     stream: Stream,
     n: int,
-    *,
-    allocation: Allocation = "proportional",
-    pilot: int | None = None,
-    executor: Executor | None = None,
-    progress: bool = False,
+    **options: Unpack[_Options],
 ) -> Estimate: ...
 @overload
 def stratify(
     strata: Mapping[str, tuple[float, NamedOutputs]],
     stream: Stream,
     n: int,
-    *,
-    allocation: Allocation = "proportional",
-    pilot: int | None = None,
-    executor: Executor | None = None,
-    progress: bool = False,
+    **options: Unpack[_Options],
 ) -> Outputs: ...
 def stratify(
     strata: Mapping[str, tuple[float, Model]],

@@ -109,7 +109,7 @@ class Precision:
         if self._shortfall is not None:
             warnings.warn(
                 f"the precision was not reached in {self._n:,} replications: {self._shortfall}; "
-                "raise n or the tolerance",
+                "raise n or the tolerance, or give that as a dict of the outputs that matter",
                 RuntimeWarning,
                 stacklevel=3,
             )
