@@ -20,8 +20,8 @@ UNIFORM = np.frombuffer(generated("uniform"), np.uint8)
 INPUTS = {
     "bits": UNIFORM[:4400] & 1,
     "five values": UNIFORM[:4400] % 5,
-    # LZ78Y's dictionary is full before the first samples come round again.
-    "bytes that return": np.r_[UNIFORM[:4500], UNIFORM[:40], UNIFORM[:40], UNIFORM[4050:4300]],
+    # The first samples return after LZ78Y's dictionary is full, and so do those that filled it.
+    "bytes that return": UNIFORM[32_000:][np.r_[:4500, :40, :40, 4300:4500]],
     "never two ones": UNIFORM[:900] & ~UNIFORM[1:901] & 1,
     "rare values": UNIFORM[:900] * (UNIFORM[900:1800] < 20),
     "period 2": np.arange(300) % 2,

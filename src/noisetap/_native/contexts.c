@@ -131,10 +131,12 @@ ALWAYS_INLINE bool mmc_bits(Sequence sequence, Outcome *outcome) {
             uint32_t patterns = 4u << order, *counts = all_counts + patterns, known = used[order];
             uint64_t hits = 0, guesses = 0;
             size_t first = start == 0 ? (size_t)order + 1 : 0;
+            /* Adding the bit itself gives ties to 1. Soon every pair is known, which is quicker. */
             if (known == patterns) {
                 for (size_t i = first; i < size; i++) {
                     uint32_t pattern = histories[i] & (patterns - 1);
-                    hits |= (uint64_t)(counts[pattern]++ + (pattern & 1) > counts[pattern ^ 1]) << i;
+                    uint32_t own = counts[pattern]++, other = counts[pattern ^ 1];
+                    hits |= (uint64_t)(own + (pattern & 1) > other) << i;
                 }
                 guesses = UINT64_MAX;
             } else {

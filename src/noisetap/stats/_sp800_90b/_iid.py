@@ -26,7 +26,10 @@ class IidResult:
     samples: int
     bits: int
     passed: bool | None = None
-    """NIST's decision, which rejects up to 2 % of ideal data. None on too little data."""
+    """NIST's decision, which rejects ideal data 2 % of the time, or more if it is short.
+
+    None if there is too little for a chi-square test.
+    """
     assessed: float | None = None
     """Min-entropy in bits a sample. Like the next two, it is None unless the tests passed."""
     h_original: float | None = None
