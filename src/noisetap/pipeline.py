@@ -153,6 +153,9 @@ def _bind_path(path: str, options: Mapping[str, object]) -> Callable[[], Source]
     from noisetap.recording._replay import replay
     from noisetap.sources._files import open_file
 
+    if options.get("format") == "auto":
+        options = {name: value for name, value in options.items() if name != "format"}
+
     def open_path() -> Source:
         if path != "-" and not os.path.lexists(path):
             raise _missing(path)

@@ -70,6 +70,7 @@ def test_record_for_a_duration(cli, tmp_path):
         ("read os -n 8 --to hx --record new.ntap", 2, "hex"),
         ("read data.bin -n 1001 -o kept.bin", 3, "holds 1,000 bytes"),
         ("read data.bin -o data.bin", 2, "input as well"),
+        ("read os --mix data.bin -o data.bin", 2, "input as well"),
         ("read os -n 8 -o run.ntap", 2, "never overwritten"),
         ("read os -n 8 -o absent/out.bin", 2, "another place"),
         ("read os -n 8 -o .", 2, "directory"),
@@ -100,6 +101,14 @@ def test_a_short_output_never_takes_the_name_asked_for(cli, tmp_path):
     assert partial.suffix == ".partial"
     assert partial.name in result.stderr
     assert partial.read_bytes() == noise(1000)
+
+
+def test_a_file_on_standard_input_is_not_overwritten(tmp_path):
+    path = tmp_path / "data.bin"
+    path.write_bytes(noise(1000))
+    with path.open("rb") as file:
+        result = subprocess.run([*NOISETAP, "read", "-", "-n", "8", "-o", path], stdin=file)
+    assert (result.returncode, path.read_bytes()) == (2, noise(1000))
 
 
 def test_a_closed_pipe_ends_it_quietly():

@@ -157,7 +157,7 @@ class TestVersion1:
     """Never remake this file: every later release must open it as it is."""
 
     def test_it_opens_whole(self):
-        stream = noisetap.open(VERSION_1)
+        stream = noisetap.open(VERSION_1, format="auto")
         assert b"".join(stream.chunks()) == noise(80_000)[:70_000]
         assert b"".join(stream.substream(3, "é").chunks()) == noise(80_000)[70_000:70_100]
         assert b"".join(stream.substream("later").chunks()) == noise(80_000)[70_100:70_300]

@@ -14,8 +14,8 @@ from noisetap.sources._registry import schemes
 
 
 @contextmanager
-def output(path: str | None, source: str) -> Iterator[BinaryIO]:
-    """A file for the data of `source`. It takes the name `path` only once it is whole."""
+def output(path: str | None, *sources: str) -> Iterator[BinaryIO]:
+    """A file for the data of `sources`. It takes the name `path` only once it is whole."""
     if path is None or path == "-":
         yield sys.stdout.buffer
         return
@@ -23,7 +23,7 @@ def output(path: str | None, source: str) -> Iterator[BinaryIO]:
         with open(path, "wb") as special:
             yield special
         return
-    _refuse_precious(path, source)
+    _refuse_precious(path, sources)
     folder, name = os.path.split(os.path.realpath(path))
     try:
         handle, draft = tempfile.mkstemp(prefix=f"{name}.", suffix=".partial", dir=folder)
@@ -32,7 +32,7 @@ def output(path: str | None, source: str) -> Iterator[BinaryIO]:
     try:
         with open(handle, "wb") as file:
             yield file
-        _refuse_precious(path, source)
+        _refuse_precious(path, sources)
     except BaseException:
         with suppress(OSError):
             if os.path.getsize(draft):
@@ -43,7 +43,7 @@ def output(path: str | None, source: str) -> Iterator[BinaryIO]:
     os.replace(draft, os.path.join(folder, name))
 
 
-def _refuse_precious(path: str, source: str) -> None:
+def _refuse_precious(path: str, sources: tuple[str, ...]) -> None:
     from noisetap.recording._format import is_recording
 
     if is_recording(path):
@@ -53,7 +53,9 @@ def _refuse_precious(path: str, source: str) -> None:
             f"{path} is a recording's name, and this is plain data; choose another name, or use "
             "`noisetap record`"
         )
-    address = parse_address(source, schemes(), {})
-    with suppress(OSError):
-        if address.scheme is None and os.path.samefile(str(address.target), path):
-            raise UsageError(f"{path} is the input as well; write to another name")
+    for source in sources:
+        address = parse_address(source, schemes(), {})
+        read_from = "/dev/stdin" if address.target == "-" else str(address.target)
+        with suppress(OSError):
+            if address.scheme is None and os.path.samefile(read_from, path):
+                raise UsageError(f"{path} is the input as well; write to another name")

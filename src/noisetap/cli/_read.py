@@ -38,7 +38,7 @@ def command(
     if to == "raw" and path is None and sys.stdout.isatty():
         raise UsageError("raw bytes would garble the terminal; add --to hex, -o FILE or a pipe")
     with (
-        output(path, source) as file,
+        output(path, source, *mix or ()) as file,
         noisetap.open(
             source,
             debias=debias,
