@@ -71,13 +71,13 @@ CASES: list[tuple[str, float, Callable[[Stream], simulate.Estimate]]] = [
         0.05,
         partial(difference, partial(below, chance=0.1), partial(below, chance=0.15), n=60),
     ),
-    ("stratified, proportional, 50", 16, partial(simulate.stratify, STRATA, n=50)),
+    ("stratified, proportional, n = 50", 16, partial(simulate.stratify, STRATA, n=50)),
     (
-        "stratified, optimal, 60",
+        "stratified, optimal, n = 60",
         16,
         partial(simulate.stratify, STRATA, n=60, allocation="optimal"),
     ),
-    ("stratified proportion, 60", 0.068, partial(simulate.stratify, EVENTS, n=60)),
+    ("stratified proportion, n = 60", 0.068, partial(simulate.stratify, EVENTS, n=60)),
     (
         "batch means, M/M/1 at load 0.8, 100,000 customers",
         3.2,
