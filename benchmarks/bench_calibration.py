@@ -24,7 +24,7 @@ def rows() -> Iterator[Row]:
         results = (stats.ent(rng.bytes(size)) for _ in range(streams))
         yield _false_alarms(f"ent, {size:,} bytes", results)
     yield from _fips(rng)
-    for bits in 1000, 100_000, 1_000_000:
+    for bits in 1000, 2**18, 1_000_000:  # 2^18 is the least for the excursions and the serial test.
         yield from _sp800_22(rng, bits)
 
 

@@ -85,7 +85,7 @@ def test_exact_chances_of_the_longest_run():
 def test_a_skipped_test_runs_on_the_bytes_that_it_asks_for(size):
     before, after = (stats.sp800_22(e_bits()[:length]) for length in (size - 1, size))
     for old, new in zip(before.checks, after.checks, strict=True):
-        if "excursions" not in old.name:
+        if "excursions" not in old.name or size < 32_768:
             assert (new.p_value is None) == (old.needs is not None and old.needs > size)
         rows = [name for name in NAMES if name.split("/")[0] == new.name.split("/")[1]]
         absent = {after.sequences[0].p_values[row] is None for row in rows}

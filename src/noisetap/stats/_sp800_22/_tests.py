@@ -207,7 +207,8 @@ def _states(farthest: int) -> tuple[str, ...]:
 
 
 # NIST recommends 2^19 bits for the serial test, and 10^6 for the overlapping template, excursions
-# and linear complexity. STS runs them on less, and so do we while their tails stay accurate.
+# and linear complexity. STS runs them on less, and so do we while their tails stay accurate. In a
+# shorter sequence, 500 cycles come only with too few visits to the far states.
 TESTS = (
     Test(frequency, 100, "{:.6f} of the bits are ones (ideal 0.5)"),
     Test(block_frequency, 128, "the ones in 128 bits have {:.4f} times the ideal variance"),
@@ -232,14 +233,14 @@ TESTS = (
     Test(approximate_entropy, 1 << 16, "entropy, given ten bits, is off by {:+.5f} bits a bit"),
     Test(
         random_excursions,
-        100_000,
+        1 << 18,
         _how_common("cycles with five or more visits"),
         _states(4),
         needs_cycles=True,
     ),
     Test(
         random_excursions_variant,
-        100_000,
+        1 << 18,
         "the state is visited {:.3f} times a cycle (ideal 1)",
         _states(9),
         needs_cycles=True,
