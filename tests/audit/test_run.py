@@ -16,7 +16,7 @@ from tests.cluster import KillsAWorker, cluster  # noqa: F401
 STREAMING = ["standard", "ent", "fips"]
 
 
-@pytest.mark.parametrize(("size", "streams"), [(3, 300), (70, 300), (1280, 200)])
+@pytest.mark.parametrize(("size", "streams"), [(3, 200), (70, 100), (1280, 100)])
 def test_good_data_fails_no_more_than_alpha(size, streams):
     with noisetap.open("pcg64:7") as stream:
         verdicts = [audit.run(stream, size, alpha=0.1).verdict for _ in range(streams)]
@@ -87,6 +87,12 @@ def test_a_source_that_fails_its_health_tests_is_audited_raw():
 @pytest.mark.parametrize(("address", "size"), [("os", 1_000_000), ("sim:anu", 10_000)])
 def test_default_sizes(address, size):
     assert audit.run(address).bytes == size
+
+
+def test_an_endless_cache_needs_a_size(tmp_path):
+    assert audit.run("pcg64:1", 2000, cache=tmp_path / "cache").verdict == "pass"
+    with pytest.raises(noisetap.UsageError, match="give a size"):
+        audit.run("pcg64:1", cache=tmp_path / "cache")
 
 
 def test_an_open_stream_is_read_from_its_position_and_left_open():

@@ -140,9 +140,12 @@ def _extent(stream: Stream, size: int | None) -> tuple[int | None, int | None]:
         return _DEFAULT_REMOTE_SIZE, _DEFAULT_REMOTE_SIZE
     if length is not None:
         return None, length - stream.position
-    if info.origin == "recorded":
-        return None, None
-    return _DEFAULT_SIZE, _DEFAULT_SIZE
+    if info.origin != "recorded":
+        return _DEFAULT_SIZE, _DEFAULT_SIZE
+    # A cache counts as recorded, but its source may extend it for ever.
+    if (source := stream._cursor.source).keyed and not source.repeatable and not info.format:
+        raise UsageError(f"{info.source} may have no end; give a size, such as 1MB")
+    return None, None
 
 
 def _samples(found: Scan, info: Info, to_the_end: bool) -> Samples:
