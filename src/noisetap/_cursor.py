@@ -3,6 +3,7 @@
 import atexit
 import itertools
 import os
+import struct
 import threading
 import weakref
 from collections.abc import Callable, Iterator
@@ -16,6 +17,7 @@ from noisetap.errors import EndOfStream, NoisetapError, UsageError
 
 _MOST_READ_AHEAD = 1 << 18
 _MOST_FETCHED = 1 << 20
+_unpack_word = struct.Struct("<Q").unpack_from
 
 _open_cursors: "weakref.WeakSet[Cursor]" = weakref.WeakSet()
 # A child keeps its parent's sources alive, since finalising one could close the parent's device.
@@ -77,6 +79,15 @@ class Cursor:
             start = self.offset
             self.offset += count
             return self.buffer[start : self.offset]
+
+    def take_word(self) -> int:
+        """Eight bytes, little-endian. Simulations call this for each scalar, so it copies none."""
+        with self.lock:
+            if self.offset + 8 > len(self.buffer):
+                self.fill(8)
+            word: int = _unpack_word(self.buffer, self.offset)[0]
+            self.offset += 8
+            return word
 
     def take_some(self, most: int, least: int = 1) -> bytes:
         """Between `least` and `most` bytes; fewer only at the end."""

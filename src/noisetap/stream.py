@@ -94,7 +94,7 @@ class Stream:
         They are the odd multiples of 2**-53, so `1 - u` is exact and is one of them too.
         """
         if size is None:
-            return (int.from_bytes(self._cursor.take(8), "little") >> 11 | 1) * 2.0**-53
+            return (self._cursor.take_word() >> 11 | 1) * 2.0**-53
         import math
 
         import numpy as np

@@ -24,7 +24,7 @@ class StreamRandom(random.Random):
         return super().__new__(cls)
 
     def random(self) -> float:
-        return (int.from_bytes(self._cursor.take(8), "little") >> 11) * 2.0**-53
+        return (self._cursor.take_word() >> 11) * 2.0**-53
 
     def getrandbits(self, k: int, /) -> int:
         k = operator.index(k)
