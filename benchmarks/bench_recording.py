@@ -1,6 +1,7 @@
 """Recording, replay, the NumPy adapter and start-up."""
 
 import hashlib
+import itertools
 import os
 import subprocess
 import sys
@@ -15,23 +16,31 @@ from benchmarks.measure import Row, best_times, faster, no_slower, time_and_memo
 DOUBLES = 10**7
 
 
-def recording_row(folder):
+def recording_rows(folder):
     data = np.random.default_rng(1).bytes(100_000_000)
+    paths = (folder / f"scratch-{number}" for number in itertools.count())
 
-    def ours():
-        path = folder / "chain.ntap"
-        with noisetap.from_bytes(data, health=True, debias="von-neumann", record=path) as stream:
+    def ours(keeping):
+        stages = {"health": True, "debias": "von-neumann", keeping: next(paths)}
+        with noisetap.from_bytes(data, **stages) as stream:
             for _ in stream.chunks():
                 pass
-        path.unlink()
 
     def theirs():
         hashlib.sha256(data).digest()
-        (folder / "plain.bin").write_bytes(data)
-        (folder / "plain.bin").unlink()
+        next(paths).write_bytes(data)
 
+    def tidy():
+        for path in folder.glob("scratch-*"):
+            path.unlink()
+
+    plain, synced, baseline, *_ = best_times(
+        lambda: ours("record"), lambda: ours("cache"), theirs, tidy, repeats=9
+    )
     job = "health, von Neumann and recording, 100 MB from memory"
-    return no_slower(job, "SHA-256 and a plain write", *best_times(ours, theirs), 2)
+    yield no_slower(job, "SHA-256 and a plain write", plain, baseline, 2)
+    job = "the same, waiting for the disk as a live source's recording does"
+    yield Row(job, "the same, which does not wait", "", f"{synced / baseline:.3g}x its time", None)
 
 
 def replay_row(folder):
@@ -101,7 +110,7 @@ def growth_rows(folder):
 
 def rows():
     with tempfile.TemporaryDirectory() as name:
-        yield recording_row(Path(name))
+        yield from recording_rows(Path(name))
         yield replay_row(Path(name))
         yield os_row()
         yield start_up_row()

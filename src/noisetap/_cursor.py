@@ -19,6 +19,10 @@ _MOST_READ_AHEAD = 1 << 18
 _MOST_FETCHED = 1 << 20
 _unpack_word = struct.Struct("<Q").unpack_from
 
+# glibc hands freed memory back to the kernel, and faults it in again for the next piece, until it
+# has seen a larger block freed. This untouched one halves the time of a chain of stages.
+bytes(8 * _MOST_FETCHED)
+
 _open_cursors: "weakref.WeakSet[Cursor]" = weakref.WeakSet()
 # A child keeps its parent's sources alive, since finalising one could close the parent's device.
 _inherited: list[Source] = []

@@ -49,6 +49,8 @@ class Info:
     """Mask of the bits of a raw byte that the device's format keeps constant, or nearly so."""
     default_debias: str = "none"
     """The stage that `debias="auto"` stands for."""
+    metered: bool = False
+    """Whether bytes may count against a quota, so that none should be fetched on speculation."""
     stages: tuple[str, ...] = ()
     yields: Mapping[str, float] = field(default_factory=dict)
     """Bits out for each bit in so far, by debiasing stage."""
@@ -57,6 +59,10 @@ class Info:
     """Why a recording ended early, if it did."""
     versions: Mapping[str, str] = field(default_factory=dict)
     """The software that a recording was made with."""
+
+    def __post_init__(self) -> None:
+        if self.origin == "remote":
+            object.__setattr__(self, "metered", True)
 
     @property
     def predictable(self) -> bool:

@@ -112,6 +112,16 @@ def test_a_failed_source_cuts_it_short(tmp_path):
     assert describe(path)["cut_short"] == "unplugged"
 
 
+def test_a_failure_met_while_reading_ahead_comes_after_the_good_bytes(tmp_path):
+    source = Scripted(DATA[:300_000], DATA[300_000:600_000], SourceError("glitch"), DATA[600_000:])
+    with stream_of(_recorder.record(lambda: source, str(tmp_path / "run.ntap"))) as stream:
+        assert stream.read(600_000) == DATA[:600_000]
+        with pytest.raises(SourceError):
+            stream.read(1)
+        assert stream.read(300_000) == DATA[600_000:]
+    assert everything(tmp_path / "run.ntap") == DATA
+
+
 def test_a_health_failure_is_written_into_it(tmp_path):
     path = tmp_path / "run.ntap"
     with noisetap.from_bytes(DATA + bytes(9999), health=True, record=path) as stream:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, nullcontext
@@ -136,7 +135,7 @@ def _extent(stream: Stream, size: int | None) -> tuple[int | None, int | None]:
         return size, size
     info, length = stream.info, stream.size
     # A server that replays a recording is still a service, with an unknown end and maybe a quota.
-    if info.origin == "remote" or re.match(r"(sim:)?anu(-legacy)?(,|$)|qrng:", info.source):
+    if info.metered:
         return _DEFAULT_REMOTE_SIZE, _DEFAULT_REMOTE_SIZE
     if length is not None:
         return None, length - stream.position

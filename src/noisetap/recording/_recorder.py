@@ -8,43 +8,17 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 from noisetap._source import Info, Key, Source, key_text
-from noisetap._window import Window
 from noisetap.errors import NoisetapError, RecordingError
 from noisetap.recording import _cache
 from noisetap.recording._files import refuse_existing
 from noisetap.recording._provenance import replay_info
 from noisetap.recording._reader import Reader
 from noisetap.recording._replay import checked_runs
+from noisetap.recording._supply import Supply
 from noisetap.recording._writer import IN_MEMORY, Writer
 
 # Saves a commit on each of a track's first scalar draws, and costs a metered source little.
 _LEAST_DEALT = 56
-
-
-class _Supply:
-    """A source's bytes from `start` on, dealt out in smaller pieces than it gives them."""
-
-    def __init__(self, source: Source, start: int) -> None:
-        self.source = Window(source, start)
-        self.position = start
-        self._held = memoryview(b"")
-
-    def deal(self, size: int, writer: Writer, key: Key) -> bytes:
-        """Up to `size` bytes, once they are stored. None is lost if storing fails."""
-        held = self._held or memoryview(self.source.fetch(size))
-        data, self._held = bytes(held[:size]), held[size:]
-        try:
-            if data:
-                writer.append(key, data)
-        except RecordingError:
-            self._held = held
-            raise
-        self.position += len(data)
-        return data
-
-    @property
-    def spare(self) -> bytes:
-        return bytes(self._held)
 
 
 class _Recorder:
@@ -64,7 +38,7 @@ class _Recorder:
         self._settled: Counter[Key] = Counter()
         self._delivered: dict[Key, int] = {}
         self._store: Reader
-        self._supply: _Supply
+        self._supply: Supply
 
     def start_new(self) -> None:
         if self._name != IN_MEMORY:
@@ -73,8 +47,11 @@ class _Recorder:
             source = self._open_source()
             on_failure.callback(source.close)
             self._store = Writer.create(self._name, source.info)
+            if source.repeatable and not self._is_cache:
+                # A copy of a file or generator can be made again, as live bytes cannot.
+                self._store.skip_syncs()
             on_failure.pop_all()
-        self._source, self._supply = source, _Supply(source, 0)
+        self._source, self._supply = source, Supply(source, 0)
 
     def start_from_file(self, address: str, debias: str) -> None:
         with ExitStack() as on_failure:
@@ -134,7 +111,7 @@ class _Recorder:
             start = _cache.used_before(self._store, source)
             self._store.begin_run(source.info)
             on_failure.pop_all()
-        self._source, self._supply = source, _Supply(source, start)
+        self._source, self._supply = source, Supply(source, start)
 
     def _extend(self, reader: "_TrackSource", size: int) -> bytes:
         assert self._source is not None
@@ -142,7 +119,7 @@ class _Recorder:
         supply = self._supply
         if reader.key and self._source.keyed:
             if reader.supply is None or reader.supply.position != reader.offset:
-                reader.supply = _Supply(self._source.derive(reader.key), reader.offset)
+                reader.supply = Supply(self._source.derive(reader.key), reader.offset)
             supply = reader.supply
         try:
             data = supply.deal(size, self._store, reader.key)
@@ -168,7 +145,7 @@ class _Recorder:
             if source is None or not isinstance(store, Writer):
                 store.close()
                 return
-            stack.callback(source.close)
+            stack.callback(self._supply.close)
             if self._failure is not None:
                 # The caller has had the error that matters, and the file says it was cut short.
                 stack.enter_context(suppress(RecordingError))
@@ -190,7 +167,7 @@ class _TrackSource(Source):
         self._recorder = recorder
         self.key = key
         self.offset = 0
-        self.supply: _Supply | None = None
+        self.supply: Supply | None = None
         recorder.open_track(key)
 
     @property

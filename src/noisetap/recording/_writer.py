@@ -73,6 +73,10 @@ class Writer(Reader):
             access = _files.WriteAccess(path)
         return Writer(access.connection, name or path, access.release)
 
+    def skip_syncs(self) -> None:
+        """Trades safety in a power cut, but not in a kill, for not waiting on the disk."""
+        self.query("PRAGMA synchronous = OFF")
+
     def begin_run(self, info: Info) -> None:
         self._run_number = len(self.runs()) + 1
         self._run, self._noted = new_run(info), set(info.events)

@@ -41,8 +41,7 @@ class Reader:
         info = raw.info
         self._allow_predictable = allow_predictable
         self._check_origin(info)
-        # Whatever is asked for over a network may count against a quota.
-        self.metered = info.origin == "remote" or "url" in info.device
+        self.metered = info.metered
         self._is_device = info.origin in ("hardware", "emulated") and not self.metered
         # There is no reconnecting stage, as it would keep the pool open during an unplug.
         is_tested = info.live if plan.health is None else plan.health

@@ -53,6 +53,7 @@ class Anu(Source):
             origin=origin,
             description=f"{api.name} ANU API at {endpoint.host}",
             device={"url": endpoint.url},
+            metered=True,
         )
 
     @property

@@ -47,6 +47,7 @@ class Qrng(Source):
             origin=self._origin,
             description=f"the QRNG Open API server at {self._endpoint.host}",
             device={"url": self._endpoint.url.rstrip("/") + self._prefix},
+            metered=True,
         )
 
     def fetch(self, size: int) -> bytes:

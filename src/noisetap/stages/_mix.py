@@ -40,6 +40,7 @@ class Mixed(Source):
             },
             entropy=max(info.entropy for info in infos if info.predictable == best.predictable),
             fixed_bits=functools.reduce(operator.and_, (info.fixed_bits for info in infos)),
+            metered=any(info.metered for info in infos),
             stages=(*dict.fromkeys(name for info in infos for name in info.stages), "xor"),
             yields={name: share for info in infos[::-1] for name, share in info.yields.items()},
             events=latest(event for info in infos for event in info.events),
