@@ -4,6 +4,9 @@ BIN := $(abspath $(VENV))/bin
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard src/noisetap/_native/*.[ch])
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 
+# The tests start hundreds of processes, each of which would otherwise compile the package anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint sanitize packages bench clean
 
 demo: $(VENV)/.product

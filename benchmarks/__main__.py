@@ -1,15 +1,16 @@
-"""Runs `bench_NAME.rows()` for each name given, or for all, and prints a Markdown table."""
+"""Runs `bench_NAME.rows()` for each name given, or all on speed, and prints a Markdown table."""
 
 import importlib
 import os
 import platform
 import sys
-from pathlib import Path
+
+# The others measure error rates, which do not depend on the machine and take much longer.
+SPEED = ("stages", "recording", "batteries", "entropy", "audit", "service", "simulate", "files")
 
 
 def main() -> None:
-    found = sorted(Path(__file__).parent.glob("bench_*.py"))
-    names = sys.argv[1:] or [path.stem.removeprefix("bench_") for path in found]
+    names = sys.argv[1:] or SPEED
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
     print("| Job | Baseline | Target | Measured |\n| --- | --- | --- | --- |")
     for name in names:

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 from pathlib import Path
 
@@ -35,7 +36,14 @@ def answer_transfers(bridge, firmware):
 
 
 @pytest.fixture
-def under_umockdev(tmp_path):
+def short_path():
+    """The testbed holds sockets, whose paths must fit in 108 bytes, as `tmp_path` may not."""
+    with tempfile.TemporaryDirectory(dir="/tmp") as path:
+        yield path
+
+
+@pytest.fixture
+def under_umockdev(short_path):
     if not has_umockdev():
         pytest.skip("needs umockdev, gir1.2-umockdev-1.0 and python3-gi")
     with subprocess.Popen(
@@ -43,7 +51,7 @@ def under_umockdev(tmp_path):
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
-        env=os.environ | {"TMPDIR": str(tmp_path)},
+        env=os.environ | {"TMPDIR": short_path},
     ) as bridge:
         root = bridge.stdout.readline().strip()
         # Without a testbed the commands below would see this machine's own devices.

@@ -1,6 +1,7 @@
 """Finds the command, runs it, and turns each expected failure into one line and a status."""
 
 import functools
+import gc
 import importlib
 import os
 import signal
@@ -63,15 +64,17 @@ def _build(arguments: list[str]) -> typer.Typer:
         command = importlib.import_module(f"noisetap.cli._{name}").command
         # A reader that has had enough data is no failure, but an unread verdict is no pass.
         status = 0 if name in ("read", "seed", "sample") else 128 + signal.SIGPIPE
-        app.command(name)(_with_quiet_pipe(command, status))
+        app.command(name)(_runner(command, status))
     return app
 
 
-def _with_quiet_pipe(command: Callable[..., None], status: int) -> Callable[..., None]:
-    """Typer would answer a closed pipe with status 1, which here means a failed audit."""
+def _runner(command: Callable[..., None], status: int) -> Callable[..., None]:
+    """Answers a closed pipe with `status`, where Typer's 1 would mean a failed audit."""
 
     @functools.wraps(command)
     def run(**arguments: object) -> None:
+        gc.freeze()
+        gc.enable()
         try:
             try:
                 command(**arguments)
@@ -90,6 +93,8 @@ def _fail(message: object, status: int) -> NoReturn:
 
 
 def main() -> None:
+    # Start-up makes many objects and no garbage, so the collector is kept off them.
+    gc.disable()
     # A termination request unwinds as Ctrl-C does, so that recordings are finished.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.showwarning = lambda message, *_, **__: say(f"noisetap: warning: {message}")
