@@ -1,5 +1,6 @@
 import json
 import socket
+from concurrent.futures import wait
 from contextlib import ExitStack, closing
 
 import pytest
@@ -15,6 +16,7 @@ from noisetap.errors import (
     UsageError,
 )
 from noisetap.sources import _patience
+from noisetap.sources._http import Endpoint
 from noisetap_sim.anu import AnuStandIn
 from noisetap_sim.noise import Noise
 from noisetap_sim.supply import Supply
@@ -166,6 +168,36 @@ def test_a_pause_past_the_timeout_is_an_error_at_once(stand_in, pauses):
     assert (len(server.requests), pauses) == (1, [])
 
 
+def test_a_short_timeout_leaves_room_for_the_pace_and_every_retry(pauses):
+    def attempt():
+        raise _patience.Transient(SourceError("busy"))
+
+    patience = _patience.Patience(Endpoint("http://127.0.0.1", timeout=0.5), interval=1)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_patience.time, "monotonic", lambda: sum(pauses))
+        patch.setattr(_patience, "wait", lambda futures, seconds: wait(futures, seconds * 1000))
+        patience.get(bytes)
+        with pytest.raises(SourceError, match="busy"):
+            patience.get(attempt)
+    assert pauses == [1, 1, 1, 1]
+
+
+def test_a_request_whose_reply_was_lost_counts_towards_the_pace(scripted, pauses, monkeypatch):
+    monkeypatch.setattr(_patience.time, "monotonic", lambda: sum(pauses))
+    server = scripted(
+        lambda request: len(request.server.requests) > 1 and request.reply(good_reply())
+    )
+    assert open_small(server).read(4) == noise(4)
+    assert pauses == [1]
+
+
+def test_the_legacy_rate_limit_is_found_in_any_markup(scripted):
+    page = 2000 * b"<p>" + b"The QRNG API is limited to 1 requests per minute."
+    server = scripted(lambda request: request.reply(page, 500))
+    with pytest.raises(RateLimitError):
+        noisetap.open("anu-legacy", url=server.url).read(1)
+
+
 def test_retry_after_is_honoured(scripted, pauses):
     def script(request):
         if len(request.server.requests) == 1:
@@ -221,12 +253,13 @@ def test_outages_of_the_stand_in_end_in_errors(stand_in, fault, said):
     assert len(server.requests) == 1 + 4
 
 
-def test_a_refused_connection_is_one_line():
+def test_a_refused_connection_is_one_line_and_does_not_count_towards_the_pace(pauses):
     with socket.socket() as closed_port:
         closed_port.bind(("127.0.0.1", 0))
         url = f"http://127.0.0.1:{closed_port.getsockname()[1]}"
         with pytest.raises(SourceError, match=r"no reply from 127.0.0.1 \(Connection refused\)"):
             noisetap.open("anu-legacy", url=url).read(1)
+    assert pauses == [0.25, 0.5, 1.0]
 
 
 def test_a_predictable_server_is_not_passed_off_as_anu(stand_in, tmp_path):

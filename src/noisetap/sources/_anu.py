@@ -102,7 +102,7 @@ class Anu(Source):
                 f"this key's monthly quota at {host} is spent ({said}); "
                 "wait for next month, or use a paid key"
             )
-        if reply.status == 429 or "limited to" in reply.message:
+        if reply.status == 429 or b"limited to" in reply.body:
             error = RateLimitError(
                 f"{host} is at its rate limit ({said}); "
                 "wait, or stop other programs that use this key or network address"

@@ -30,8 +30,12 @@ _PREDICTABLE: dict[str, Origin] = {
 }
 
 
-class Unreachable(SourceError):
+class NoReply(SourceError):
     """No reply came, for a reason that may pass."""
+
+
+class Unreachable(NoReply):
+    """No connection was made, so the request counts against no rate limit."""
 
 
 @dataclass(frozen=True)
@@ -176,9 +180,11 @@ class Endpoint:
         return request
 
     def _explain(self, error: BaseException) -> SourceError:
-        root = error
+        root, kind = error, NoReply
         while (earlier := root.__cause__ or root.__context__) is not None:
             root = earlier
+            if isinstance(root, urllib3.exceptions.NewConnectionError):
+                kind = Unreachable
         if isinstance(root, TimeoutError):
             return self.too_slow()
         if isinstance(root, ssl.SSLCertVerificationError):
@@ -193,7 +199,7 @@ class Endpoint:
             )
         # Only the system's words are shown: a parser's would quote the reply, entropy and all.
         reason = getattr(root, "strerror", None) or "the reply was cut short or was not HTTP"
-        return Unreachable(f"no reply from {self.host} ({reason}); check the URL and the network")
+        return kind(f"no reply from {self.host} ({reason}); check the URL and the network")
 
 
 class _Session(requests.Session):

@@ -8,11 +8,13 @@ from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
 from noisetap.errors import RateLimitError, SourceError
-from noisetap.sources._http import Endpoint, Reply, Unreachable
+from noisetap.sources._http import Endpoint, NoReply, Reply, Unreachable
 
 T = TypeVar("T")
 
 _BACK_OFF = (0.25, 0.5, 1.0)
+_PAUSES_ALLOWED = 4.0
+"""Seconds that the pauses may always take: enough for every attempt at one request a second."""
 
 
 class Transient(Exception):
@@ -43,9 +45,11 @@ def refusal(endpoint: Endpoint, reply: Reply) -> Exception:
 
 
 class Patience:
-    """Makes attempts `interval` seconds apart, until one succeeds or the timeout would pass.
+    """Makes attempts `interval` seconds apart, until one succeeds or the time is up.
 
-    Each runs in a thread, because a socket's timeout bounds neither a name look-up nor a reply
+    The timeout bounds the waits for the server and, separately, our own pauses.
+
+    An attempt runs in a thread, as a socket's timeout bounds neither a name look-up nor a reply
     that trickles. One that outlasts its caller is kept for the next, so its quota is not wasted.
     """
 
@@ -66,19 +70,20 @@ class Patience:
             result: T = late.result()
             return result
         failure: SourceError | None = None
-        pause = 0.0
+        pause, may_pause = 0.0, max(self._endpoint.timeout, _PAUSES_ALLOWED)
         for back_off in (*_BACK_OFF, 0.0):
-            now = time.monotonic()
-            pause = max(pause, self._last_reply + self._interval - now)
-            if now + pause >= deadline:
+            pause = max(pause, self._last_reply + self._interval - time.monotonic())
+            if pause > may_pause:
                 raise failure or self._too_soon(pause)
             time.sleep(pause)
+            may_pause -= pause
+            deadline += pause
             self._start(attempt)
             try:
                 result = self._await(deadline).result()
             except Transient as transient:
                 failure, pause = transient.error, max(back_off, transient.after)
-            except Unreachable as error:
+            except NoReply as error:
                 failure, pause = SourceError(str(error)), back_off
             else:
                 return result
@@ -86,8 +91,6 @@ class Patience:
         raise failure
 
     def _too_soon(self, pause: float) -> SourceError:
-        if not pause:
-            return self._endpoint.too_slow()
         return RateLimitError(
             f"{self._endpoint.host} takes one request in {self._interval:g} s, so the next must "
             f"wait {pause:.1f} s; raise timeout= above that"
