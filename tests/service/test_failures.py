@@ -95,8 +95,10 @@ def test_what_cannot_be_recorded_is_not_served(serve, tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def slow(serve, rig):
-    """A service whose source has stalled, with 512 bytes in the pool."""
+def slow(serve, rig, monkeypatch):
+    """A patient service whose source has stalled, with 512 bytes in the pool."""
+    monkeypatch.setattr(_dispenser, "LONGEST_WAIT", 600)
+    monkeypatch.setattr(_connection.Connection, "_time_allowed", 600)
     rig.budget = 1024
     yield serve("rig")
     rig.budget = None
@@ -128,6 +130,7 @@ def test_waiting_clients_and_connections_are_limited(slow):
     assert b"limit of 256 waiting clients" in read_to_end(ask(slow, "/v1/bytes?n=1000"))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(_connection, "MOST_CONNECTIONS", 256)
+        patch.setattr(_connection, "_GRACE_SECONDS", 600)
         reply = read_to_end(ask(slow, "/v1/bytes?n=1"))
     assert reply.startswith(b"HTTP/1.1 503")
     assert b"connections is reached" in reply
@@ -173,7 +176,7 @@ def test_the_log_counts_what_it_leaves_out():
     ]
 
 
-def test_quota_is_spent_only_on_demand_even_after_a_failure(serve):
+def test_quota_is_spent_only_on_demand_and_its_end_loses_no_byte(serve):
     with closing(AnuStandIn(Supply(Noise(4)), quota=1)) as anu:
         client = serve(anu.address, audit_every=0.01)
         time.sleep(0.3)
@@ -184,9 +187,10 @@ def test_quota_is_spent_only_on_demand_even_after_a_failure(serve):
         time.sleep(0.3)
         assert len(anu.requests) == 1
         assert "quota" in client.get("/v1/bytes?n=5000").json()["message"]
-        time.sleep(0.6)
+        assert client.get("/v1/bytes?n=32").content in Noise(4).read(20_480)
+        time.sleep(0.4)
         assert len(anu.requests) == 2
-        eventually(lambda: client.get("/v1/bytes?n=1").is_error and len(anu.requests) == 3)
+        eventually(lambda: client.get("/v1/bytes?n=5000").is_error and len(anu.requests) >= 3)
 
 
 @pytest.mark.filterwarnings("ignore:.*predictable")

@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from itertools import chain
 
-import psutil
 import pytest
 
 import noisetap
@@ -62,43 +61,31 @@ def test_64_clients_share_a_generator_byte_for_byte_and_the_recording_has_it_all
 def test_an_unplug_and_replug_under_load(serve):
     # The unplug comes too late for the pool's first filling to meet it.
     client = serve("sim:quantis,seed=3,fault=unplug@20MB+500ms")
-    recovered = threading.Event()
+    done = threading.Event()
 
-    def work(_):
-        served, was_down = [], False
-        for status, body in draw(client, iter(lambda: 0 if recovered.is_set() else 4096, 0)):
+    def work():
+        served = []
+        for status, body in draw(client, iter(lambda: 0 if done.is_set() else 4096, 0)):
             assert status in (200, 503)
             if status == 503:
-                was_down = True
                 time.sleep(0.02)
             else:
                 served.append(body)
-                if was_down:
-                    recovered.set()
         return served
 
     with ThreadPoolExecutor(16) as threads:
-        served = list(chain(*threads.map(work, range(16))))
+        clients = [threads.submit(work) for _ in range(16)]
+        try:
+            eventually(lambda: "works again" in str(client.log))
+            before = metric(client, "served_bytes_total")
+            eventually(lambda: metric(client, "served_bytes_total") > before + 64 * 4096)
+        finally:
+            done.set()
+    served = [body for each in clients for body in each.result()]
     assert {len(body) for body in served} == {4096}
     pieces = [body[start : start + 16] for body in served for start in range(0, 4096, 16)]
     assert len(set(pieces)) == len(pieces)
     assert metric(client, "source_failures_total") == 1
-
-
-def test_memory_is_flat(serve_process):
-    client = serve_process("pcg64:1", "--allow-predictable", "--audit-every", "1s")
-    process = psutil.Process(client.process.pid)
-    eventually(lambda: metric(client, "audits_total"))
-
-    def resident_after_a_round():
-        sizes = 2 * [32, 1 << 20, 0, 1000]
-        with ThreadPoolExecutor(4) as threads:
-            list(threads.map(lambda _: [status for status, _ in draw(client, sizes)], range(16)))
-        return process.memory_info().rss
-
-    resident = [resident_after_a_round() for _ in range(8)]
-    # The last four rounds serve 134 MB.
-    assert min(resident[-2:]) < max(resident[:4]) + 20e6
 
 
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])

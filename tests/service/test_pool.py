@@ -62,6 +62,14 @@ def test_trimming_keeps_the_newest_bytes():
     assert pool.take(POOL_BYTES).endswith(b"new")
 
 
+def test_a_whole_piece_is_not_copied():
+    pool, piece = Pool(), Noise(1).read(1000)
+    pool.put(b"head")
+    pool.put(piece)
+    assert pool.take(4) == b"head"
+    assert pool.take(1000) is piece
+
+
 def test_the_queue_is_bounded():
     pool = Pool()
     for _ in range(MOST_WAITING):

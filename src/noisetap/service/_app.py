@@ -14,7 +14,13 @@ from noisetap.service._dispenser import Dispenser
 from noisetap.service._guard import Guard
 from noisetap.service._limits import Refusal
 from noisetap.service._monitor import add_monitor_routes
-from noisetap.service._routes import add_anu_routes, add_own_routes, add_qrng_routes, with_shortcut
+from noisetap.service._routes import (
+    ANU_PATHS,
+    add_anu_routes,
+    add_own_routes,
+    add_qrng_routes,
+    with_shortcut,
+)
 
 _SECURITY_SCHEMES = {
     "bearer": {"type": "http", "scheme": "bearer"},
@@ -45,7 +51,11 @@ def build_app(dispenser: Dispenser, access: Access) -> ASGIApp:
         add_routes(app, dispenser, guarded)
     replies: Counter[int] = Counter()
     add_monitor_routes(app, dispenser, replies)
-    app.openapi()["components"]["securitySchemes"] = _SECURITY_SCHEMES
+    description = app.openapi()
+    description["components"]["securitySchemes"] = _SECURITY_SCHEMES
+    for path in ANU_PATHS:
+        responses = description["paths"][path]["get"]["responses"]
+        responses["400"] = responses.pop("422")
     return Guard(with_shortcut(app, dispenser), access, dispenser.reader, replies)
 
 
@@ -62,7 +72,8 @@ async def _invalid(request: Request, error: RequestValidationError) -> Response:
             faults.append("the body must be a JSON object, sent as application/json")
         else:
             faults.append(f"{name}: {fault['msg'].replace('Input should', 'must')}")
-    return Refusal(422, "; ".join(faults)).response()
+    status = 400 if request.scope["path"] in ANU_PATHS else 422
+    return Refusal(status, "; ".join(faults)).response()
 
 
 async def _misdirected(request: Request, error: HTTPException) -> Response:

@@ -22,7 +22,7 @@ class Pool:
         self.finished: str | None = None
         """Why no more bytes will come."""
         self._changed = threading.Condition()
-        self._pieces: deque[memoryview] = deque()
+        self._pieces: deque[bytes | memoryview] = deque()
         self._waiting: dict[Future[bytes], int] = {}
         self._reserved = 0
         self._refusal: tuple[str, float] | None = None
@@ -41,12 +41,12 @@ class Pool:
     def take(self, count: int) -> bytes | Future[bytes]:
         """The bytes, or a place in the queue, to be given up with `withdraw`."""
         with self._changed:
-            if self._refusal is not None:
-                reason, until = self._refusal
-                raise Refusal(503, reason, until - time.monotonic())
             taken: bytes | Future[bytes]
             if count <= self.level - self._reserved:
                 taken = self._remove(count)
+            elif self._refusal is not None:
+                reason, until = self._refusal
+                raise Refusal(503, reason, until - time.monotonic())
             elif self.finished is not None:
                 raise Refusal(503, f"{self.finished}; {self.level:,} bytes are left")
             elif len(self._waiting) >= MOST_WAITING:
@@ -71,7 +71,7 @@ class Pool:
         with self._changed:
             if self._refusal is not None:
                 return
-            self._pieces.append(memoryview(data))
+            self._pieces.append(data)
             self.level += len(data)
             if self._waiting:
                 self._reserved += len(data) // 2
@@ -82,12 +82,13 @@ class Pool:
         with self._changed:
             self._remove(max(self.level - POOL_BYTES, 0))
 
-    def suspend(self, reason: str, seconds: float) -> None:
-        """Drop every byte, and refuse all requests until `resume`."""
+    def suspend(self, reason: str, seconds: float, *, keep: bool = False) -> None:
+        """Drop every byte, unless told to keep them, and let nobody wait until `resume`."""
         with self._changed:
             self._refusal = reason, time.monotonic() + seconds
-            self._pieces.clear()
-            self.level = 0
+            if not keep:
+                self._pieces.clear()
+                self.level = 0
             self._refuse_queue(reason, seconds)
 
     def resume(self) -> None:
@@ -149,7 +150,10 @@ class Pool:
         while count:
             piece = self._pieces.popleft()
             if len(piece) > count:
-                self._pieces.appendleft(piece[count:])
-            parts.append(piece[:count])
-            count -= len(parts[-1])
+                view = memoryview(piece)
+                piece = view[:count]
+                self._pieces.appendleft(view[count:])
+            parts.append(piece)
+            count -= len(piece)
+        # One whole piece comes out of this uncopied.
         return b"".join(parts)

@@ -7,7 +7,14 @@ import time
 
 from noisetap import stages
 from noisetap._source import Info, Source
-from noisetap.errors import HealthError, NoisetapError, SourceError, UsageError
+from noisetap.errors import (
+    HealthError,
+    NoisetapError,
+    QuotaError,
+    RateLimitError,
+    SourceError,
+    UsageError,
+)
 from noisetap.pipeline import _Plan
 from noisetap.service._auditor import Auditor
 from noisetap.service._limits import POOL_BYTES
@@ -151,7 +158,9 @@ class Reader:
             return min(max(self.pool.shortfall, _SMALLEST_FETCH), _LARGEST_FETCH)
         if not self._is_wanted():
             return _SMALLEST_FETCH
-        return min(self._fetch_size, POOL_BYTES - self.pool.level)
+        # Filling to a round level lines the pieces up with a run of large requests, each of which
+        # then takes a whole one. The pool's size is a multiple of every fetch size.
+        return self._fetch_size - self.pool.level % self._fetch_size
 
     def _adapt(self, count: int, seconds: float) -> None:
         """Keep each fetch brief, so that a small request never waits behind a long one."""
@@ -174,16 +183,19 @@ class Reader:
         self._pause = min(2 * self._pause or _FIRST_PAUSE, longest)
         is_new = not self.failures or self._outage is None
         self._outage = str(error)
-        self.pool.suspend(self._outage, self._pause)
+        # A spent allowance casts no doubt on the bytes that it has paid for.
+        is_sound = isinstance(error, QuotaError | RateLimitError)
+        self.pool.suspend(self._outage, self._pause, keep=is_sound)
         if is_new:
             self.failures += 1
             self.auditor.note("outage", self._outage)
-            _log.error("dropped the pool, and answering 503: %s", self._outage)
+            done = "kept the pool" if is_sound else "dropped the pool"
+            _log.error("%s, and answering 503: %s", done, self._outage)
         else:
             _log.warning("still answering 503: %s", self._outage)
         self.info = self._source.info
         self._working_since = math.inf
-        self._must_reconnect = True
+        self._must_reconnect = not is_sound
         self.pool.wait_for(lambda: False, self._pause)
         if self.metered:
             # The next try costs quota, so it waits for a request.

@@ -15,6 +15,8 @@ from noisetap.service._guard import KEYED_ANU_PATH
 from noisetap.service._limits import MOST_REQUEST_BYTES
 from noisetap.stream import _MOST_SEED_BITS, seed_bytes
 
+_LEGACY_ANU_PATH = "/API/jsonI.php"
+ANU_PATHS = (KEYED_ANU_PATH, _LEGACY_ANU_PATH)
 _PLAIN_COUNT = re.compile(rb"n=([1-9][0-9]{0,8})")
 _Length = Annotated[int, Query(ge=1, le=1024, description="How many items.")]
 
@@ -123,7 +125,7 @@ def add_anu_routes(app: FastAPI, dispenser: Dispenser, guarded: dict[str, Any]) 
         return JSONResponse({"success": True, "type": type, "length": str(length), "data": data})
 
     @app.get(
-        "/API/jsonI.php",
+        _LEGACY_ANU_PATH,
         response_model=schemas.LegacyAnu,
         responses=schemas.refusals(401, 422, 429, 503),
         openapi_extra=guarded,
