@@ -212,7 +212,7 @@ def test_a_repeated_reply_is_never_released(size, count):
 def test_start_up_needs_1024_bytes_and_a_timeout_loses_none():
     data = noise(2000)
     stage = guarded(data[:1023], SourceTimeoutError("quiet"), data[1023:1024], data[1024:])
-    with pytest.raises(SourceTimeoutError):
+    with pytest.raises(SourceTimeoutError, match=r"quiet .*last 1,023 bytes .* have 1,024"):
         stage.fetch(1)
     assert stage.fetch(1 << 20) == data[:512]
     assert everything(stage) == data[512:]

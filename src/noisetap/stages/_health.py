@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from noisetap._native import health
 from noisetap._source import Info, Source
-from noisetap.errors import HealthError
+from noisetap.errors import HealthError, SourceTimeoutError
 from noisetap.stages._cutoffs import WINDOW, cutoffs_for
 from noisetap.stages._stage import Stage, claimed_entropy, name_of
 
@@ -57,7 +57,7 @@ class HealthTested(Stage):
     def fetch(self, size: int) -> bytes:
         while self._failure is None:
             windows = -(-size // WINDOW)
-            piece = self.upstream.fetch(max(windows * WINDOW + self._lag - len(self._held), 1))
+            piece = self._draw(max(windows * WINDOW + self._lag - len(self._held), 1))
             released = self._admit(piece) if piece else self._finish()
             if released or not (piece or self._failure):
                 return released
@@ -69,6 +69,17 @@ class HealthTested(Stage):
             health.restart(self._state)
         self.upstream.reconnect()
         self._failure = None
+
+    def _draw(self, size: int) -> bytes:
+        try:
+            return self.upstream.fetch(size)
+        except SourceTimeoutError as error:
+            if not self._held:
+                raise
+            raise SourceTimeoutError(
+                f"{error} (the health tests hold its last {len(self._held):,} bytes "
+                f"until they have {self._lag + WINDOW:,})"
+            ) from error
 
     def _admit(self, piece: bytes) -> bytes:
         """Test `piece`, and return the bytes that this frees."""
