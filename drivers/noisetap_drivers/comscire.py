@@ -1,7 +1,7 @@
 """ComScire QWQNG and PureQuantum generators. Commands are as in the vendor's libqwqng 1.4."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 from noisetap._source import Source
 from noisetap_drivers.driver import TIMEOUT, Driver
@@ -27,6 +27,7 @@ _DELIMITER_SIZE, _WARM_UP_SIZE = 6, 256
 _BAUD_9600 = 0x4138
 _SYNCHRONOUS_FIFO = 0x40
 _STALL_SECONDS = 0.1
+_MOST_IN_FLIGHT = 1 << 20
 
 
 def _generation(identity: Identity | None) -> int:
@@ -62,48 +63,58 @@ class ComScire(Driver[FtdiLink]):
     def _learn_delimiter(self) -> Waiting[bytes]:
         while True:
             self.link.write(_STOP)
-            yield from self.link.drain(0.05)
-            replies = []
-            for _ in range(2):
-                self.link.write(_DELIMITER)
-                replies.append((yield from self.link.expect(_DELIMITER_SIZE)))
-            if replies[0] == replies[1]:
-                return replies[0]
+            for _ in self.link.drain(0.05):
+                self.link.write(_STOP)
+                yield b""
+            first = yield from self._ask(_DELIMITER, lambda reply: len(reply) >= _DELIMITER_SIZE)
+            second = yield from self._ask(_DELIMITER, lambda reply: len(reply) >= _DELIMITER_SIZE)
+            if first == second and len(first) == _DELIMITER_SIZE:
+                return first
             yield b""
 
     def stream(self) -> Iterator[bytes]:
-        # The device withholds its output when its statistics fail, and has to be asked why.
-        stall = min(_STALL_SECONDS, self.timeout / 4)
         while True:
             self.link.write(_START)
-            yield from self.link.expect(_WARM_UP_SIZE)
-            asked = time.monotonic()
-            while True:
-                data = self.link.available()
-                if not data and self._has_commands and time.monotonic() - asked > stall:
-                    break
-                yield data
-                if data:
-                    asked = time.monotonic()
-            late = yield from self._halt()
-            yield from self._check_status()
-            yield late
+            warm_up = _WARM_UP_SIZE
+            for data in self._until_stall():
+                yield data[warm_up:]
+                warm_up = max(warm_up - len(data), 0)
+            # The device withholds its output when its statistics fail, and has to be asked why.
+            if self._has_commands:
+                late = yield from self._ask(
+                    _STOP + _DELIMITER, lambda reply: reply.endswith(self._delimiter)
+                )
+                yield from self._check_status()
+                yield late.partition(self._delimiter)[0][warm_up:]
 
-    def _halt(self) -> Waiting[bytes]:
-        """Stop the stream, and return what was still on its way."""
-        self.link.write(_STOP + _DELIMITER)
-        data = bytearray()
-        while not data.endswith(self._delimiter):
-            if len(data) > 1 << 20:
-                raise self.link.garbled("it does not stop when told to")
-            yield b""
-            data += self.link.read()
-        return bytes(data[:-_DELIMITER_SIZE])
+    def _until_stall(self) -> Iterator[bytes]:
+        patience = min(_STALL_SECONDS, self.timeout / 4)
+        heard = time.monotonic()
+        while True:
+            data = self.link.read()
+            stalled = not data and time.monotonic() - heard > patience
+            yield data
+            if stalled:
+                return
+            if data:
+                heard = time.monotonic()
+
+    def _ask(self, command: bytes, is_whole: Callable[[bytes], bool]) -> Waiting[bytes]:
+        """The reply to `command`. Older units can miss one, so it is sent until it is answered."""
+        while True:
+            self.link.write(command)
+            reply = b""
+            for data in self._until_stall():
+                reply += data
+                if is_whole(reply):
+                    return reply
+                if len(reply) > _MOST_IN_FLIGHT:
+                    raise self.link.garbled("it does not stop when told to")
+                yield b""
 
     def _check_status(self) -> Waiting[None]:
-        self.link.write(_STATUS)
-        status = int.from_bytes((yield from self.link.expect(4)), "little")
-        if status & _STATISTICS_FAILED:
+        reply = yield from self._ask(_STATUS, lambda reply: len(reply) == 4)
+        if int.from_bytes(reply, "little") & _STATISTICS_FAILED:
             raise self.failed("its own statistical tests failed")
 
     def stop(self) -> None:
@@ -113,7 +124,7 @@ class ComScire(Driver[FtdiLink]):
 
 def open_comscire(serial: str | None = None, *, timeout: float = TIMEOUT) -> Source:
     """ComScire QWQNG and PureQuantum."""
-    return ComScire(FtdiLink(_MODEL, serial, timeout), timeout)
+    return ComScire(FtdiLink(_MODEL, serial, timeout, may_overrun=True), timeout)
 
 
 def attached() -> list[tuple[str, str]]:

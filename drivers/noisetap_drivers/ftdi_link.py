@@ -13,15 +13,19 @@ _VENDOR_OUT = 0x40
 _RESET, _FLOW_CONTROL, _BAUD_RATE, _LATENCY, _BIT_MODE = 0x00, 0x02, 0x03, 0x09, 0x0B
 _RESET_CHIP, _FLUSH_TO_DEVICE, _FLUSH_TO_HOST = 0, 1, 2
 _RTS_CTS = 0x0101
-_LINE_ERRORS = 0x8E
+_LINE_ERRORS, _OVERRUN = 0x8E, 0x02
 _STATUS_SIZE = 2
 _PACKETS_A_READ = 64
 
 
 class FtdiLink(UsbLink):
-    def __init__(self, model: Model, serial: str | None, timeout: float) -> None:
+    def __init__(
+        self, model: Model, serial: str | None, timeout: float, *, may_overrun: bool = False
+    ) -> None:
+        """A device that streams `may_overrun` a slow reader: that loses bytes, but alters none."""
         super().__init__(model, serial, _IN, timeout)
         self._detached = False
+        self._errors = _LINE_ERRORS & ~_OVERRUN if may_overrun else _LINE_ERRORS
 
     def claim(self, device: Any) -> None:
         # Only Linux has a kernel driver to ask about.
@@ -60,6 +64,6 @@ class FtdiLink(UsbLink):
         data, size = self.read_packets(_PACKETS_A_READ), self.packet_size
         if 0 < len(data) % size < _STATUS_SIZE:
             raise self.garbled("a packet too short for its status")
-        if any(status & _LINE_ERRORS for status in data[1::size]):
+        if any(status & self._errors for status in data[1::size]):
             raise self.garbled("its FTDI chip flags a line error")
         return b"".join([data[at + _STATUS_SIZE : at + size] for at in range(0, len(data), size)])

@@ -178,9 +178,45 @@ def test_comscire_keeps_the_bytes_that_come_after_a_stop(attach):
         ComScire.bulk_out(self, data)
 
     attach(firmware := device(ComScire, bulk_out=bulk_out, produce=lambda *_: b""))
-    with closing(open_comscire(timeout=0.4)) as source:
+    with closing(open_comscire()) as source:
         data = patiently(source.fetch, 1) + patiently(source.fetch, 1)
     assert data == noise(firmware.supply.position)
+
+
+@pytest.mark.parametrize(
+    ("family", "missed"), [(1, b"\x96"), (2, b"\x96"), (2, b"\x60"), (2, b"\xb0"), (2, b"\xe0\x60")]
+)
+def test_comscire_that_misses_a_command(attach, monkeypatch, family, missed):
+    monkeypatch.setattr("noisetap_drivers.comscire._STALL_SECONDS", 0)
+    to_miss = [missed, b"\x96"] if len(missed) > 1 else [missed]
+
+    def bulk_out(self, data):
+        if data in to_miss:
+            to_miss.remove(data)
+        else:
+            ComScire.bulk_out(self, data)
+
+    attach(device(ComScire, serial=f"QWR{family}0001", bulk_out=bulk_out))
+    with open_raw("comscire") as stream:
+        assert (stream.read(1000), to_miss) == (noise(1000), [])
+
+
+def test_comscire_that_fails_before_its_warm_up_ends_says_so(attach):
+    def bulk_out(self, data):
+        ComScire.bulk_out(self, data)
+        if data == b"\x96":
+            self._failed = True
+            del self.to_host[100:]
+
+    attach(device(ComScire, bulk_out=bulk_out))
+    with open_raw("comscire") as stream:
+        assert read_until(SourceError, stream, "reports a failure") == b""
+
+
+def test_comscire_may_overrun_a_slow_reader(attach):
+    attach(device(ComScire, line_status=0x62))
+    with open_raw("comscire") as stream:
+        assert stream.read(1000) == noise(1000)
 
 
 @pytest.mark.parametrize("flag", [0x02, 0x04, 0x08, 0x80])
