@@ -55,10 +55,11 @@ def fetch(source, count):
     return data[:count]
 
 
-def patiently(read, count):
+def patiently(call, *arguments, **options):
+    """On a loaded machine a short timeout can pass at any time, even while opening."""
     while True:
         with suppress(SourceTimeoutError):
-            return read(count)
+            return call(*arguments, **options)
 
 
 def read_until(error, stream, match=None):

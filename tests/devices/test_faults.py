@@ -86,7 +86,7 @@ def test_short_packets_change_nothing(faulty, model, size):
 
 
 def test_silence_times_out_and_loses_nothing(faulty, model):
-    stream = faulty(f"silence@{AT}", timeout=0.15)
+    stream = patiently(faulty, f"silence@{AT}", timeout=0.15)
     data = b""
     while len(data) < AT - MOST_WITHHELD:
         # On a loaded machine so short a timeout can also pass before the fault.
@@ -95,7 +95,7 @@ def test_silence_times_out_and_loses_nothing(faulty, model):
 
 
 def test_reading_resumes_after_a_passing_silence(faulty, model):
-    stream = faulty(f"silence@{AT}+250ms", timeout=0.1)
+    stream = patiently(faulty, f"silence@{AT}+250ms", timeout=0.1)
     assert patiently(stream.read, 20_000) == noise(20_000, model)
 
 
