@@ -22,7 +22,7 @@ from noisetap_drivers.serial_link import terminal_origin
 _NAMES = {"qrandom": "Quantis PCIe", "chaoskey": "ChaosKey"}
 _CURRENT_HWRNG = "sys/class/misc/hw_random/rng_current"
 _QUANTIS_MODULE_STATUS = 0x80047108
-_READ_SIZE = 1 << 14
+_LEAST_READ, _MOST_READ = 32, 1 << 14
 _IDLE_SECONDS = 0.002
 
 
@@ -36,12 +36,32 @@ class _Reader(threading.Thread):
         self.replies: queue.SimpleQueue[bytes | OSError] = queue.SimpleQueue()
 
     def run(self) -> None:
+        # A terminal never blocks, and at a hang-up drops what was left unread.
+        size = _MOST_READ if os.isatty(self.descriptor) else _LEAST_READ
         while self.requests.get():
+            began = time.monotonic()
             try:
-                self.replies.put(os.read(self.descriptor, _READ_SIZE))
+                data = os.read(self.descriptor, size)
             except OSError as error:
                 self.replies.put(error)
+                continue
+            self.replies.put(data)
+            # A blocking driver fills the whole request, so a slow one seems silent in a large one.
+            if time.monotonic() - began > SLICE:
+                size = max(size // 2, _LEAST_READ)
+            elif len(data) == size:
+                size = min(size * 2, _MOST_READ)
         os.close(self.descriptor)
+
+
+def _make_raw(descriptor: int) -> None:
+    """A terminal that is not raw alters bytes, and echoes them to the device."""
+    before = termios.tcgetattr(descriptor)
+    tty.setraw(descriptor, termios.TCSANOW)
+    # Before Python 3.12 that leaves input flags which drop 0x0d, double 0xff and so on.
+    termios.tcsetattr(descriptor, termios.TCSANOW, [0, *termios.tcgetattr(descriptor)[1:]])
+    if termios.tcgetattr(descriptor) != before:
+        termios.tcflush(descriptor, termios.TCIFLUSH)
 
 
 class _FileLink(Link):
@@ -51,6 +71,7 @@ class _FileLink(Link):
         self._reader: _Reader | None = None
 
     def open(self) -> None:
+        self.refuse_reused_number(self.path)
         try:
             mode = os.stat(self.path).st_mode
             if not (stat.S_ISCHR(mode) or stat.S_ISFIFO(mode)):
@@ -63,12 +84,8 @@ class _FileLink(Link):
         self._is_pipe = stat.S_ISFIFO(mode)
         real = os.path.realpath(self.path)
         if os.isatty(self.descriptor):
-            # A terminal that is not raw alters bytes, and echoes them to the device.
             try:
-                before = termios.tcgetattr(self.descriptor)
-                tty.setraw(self.descriptor, termios.TCSANOW)
-                if termios.tcgetattr(self.descriptor) != before:
-                    termios.tcflush(self.descriptor, termios.TCIFLUSH)
+                _make_raw(self.descriptor)
                 self.origin = terminal_origin(self.descriptor)
             except (OSError, termios.error) as error:
                 raise self.disconnected() from error

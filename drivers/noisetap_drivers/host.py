@@ -47,6 +47,8 @@ class Model:
     """The name that goes with each vendor and product ID."""
     confirms: Callable[[Identity], bool] = lambda identity: True
     """A further test, for IDs that ordinary serial adapters have too."""
+    numbered: bool = True
+    """Whether its USB serial number can be trusted to tell one unit from another."""
 
     def matches(self, identity: Identity) -> bool:
         return identity.ids in self.variants and self.confirms(identity)

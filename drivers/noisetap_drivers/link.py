@@ -1,7 +1,10 @@
 """What every transport gives a driver."""
 
+import itertools
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Generator
+from contextlib import suppress
 from typing import TypeVar
 
 from noisetap._source import Origin
@@ -11,7 +14,6 @@ from noisetap_drivers.host import current_host
 SLICE = 0.02
 """The longest that one read waits, in seconds."""
 
-_LONGEST_REPLY = 256
 _Result = TypeVar("_Result")
 Waiting = Generator[bytes, None, _Result]
 """A step of a protocol. It yields `b""` while it waits, so a timeout can leave and resume it."""
@@ -26,6 +28,7 @@ class Link(ABC):
         self.origin: Origin = "hardware"
         self.host = current_host()
         self.unread = bytearray()
+        self._terminals_made: dict[str, int] = {}
 
     @property
     def name(self) -> str:
@@ -60,18 +63,24 @@ class Link(ABC):
         self.unread.clear()
         return data or self.read()
 
-    def drain(self, quiet: float) -> Waiting[bytes]:
-        """Read until nothing has come for `quiet` seconds, and return only the last of it."""
+    def drain(self, quiet: float) -> Waiting[None]:
+        """Drop what comes, until nothing has for `quiet` seconds."""
         self.unread.clear()
-        heard = b""
-        while True:
+        for burst in itertools.count():
             self.host.pause(quiet)
-            if not (data := self.read()):
-                return heard
+            if not self.read():
+                return
             # One burst is to be expected, and must not trip a timeout shorter than the pause.
-            if heard:
+            if burst:
                 yield b""
-            heard = (heard + data)[-_LONGEST_REPLY:]
+
+    def refuse_reused_number(self, path: str) -> None:
+        """A closed pseudo-terminal never comes back: its number goes to any program's next one."""
+        if path.startswith("/dev/pts/"):
+            with suppress(OSError):
+                made = os.stat(path).st_ctime_ns
+                if self._terminals_made.setdefault(path, made) != made:
+                    raise self.absent(path)
 
     def not_found(self, serial: str | None = None) -> DeviceNotFoundError:
         unit = f"{self.description} with serial number {serial}" if serial else self.description

@@ -1,16 +1,19 @@
-"""The Moonbase Otago OneRNG. Commands are as in its firmware's cdc_app.c."""
+"""The Moonbase Otago OneRNG. Commands are as in its firmware's cdc_app.c.
 
-import re
-from collections.abc import Mapping
+Like the vendor's daemon, it asks for neither version nor ID. Version 2 has no ID, and with the
+noise turned off, which a query needs, nothing wakes the firmware to send a reply.
+"""
+
+import itertools
+from collections.abc import Iterator, Mapping
 
 from noisetap._source import Source
 from noisetap_drivers.driver import TIMEOUT, Driver, choose_mode
 from noisetap_drivers.host import Model
-from noisetap_drivers.link import Waiting
 from noisetap_drivers.serial_link import SerialLink, attached_by_port
 
-_MODEL = Model("onerng", "OneRNG", {(0x1D50, 0x6086): "OneRNG"})
-_RUN, _PAUSE, _EMPTY_POOL, _NO_SOURCE = b"cmdO\n", b"cmdo\n", b"cmdw\n", b"cmd4\n"
+_MODEL = Model("onerng", "OneRNG", {(0x1D50, 0x6086): "OneRNG"}, numbered=False)
+_RUN, _PAUSE, _EMPTY_POOL = b"cmdO\n", b"cmdo\n", b"cmdw\n"
 _MODES = {
     "normal": b"cmd0\n",
     "raw": b"cmd1\n",
@@ -20,6 +23,7 @@ _MODES = {
     "radio-raw": b"cmd7\n",
 }
 _QUIET = 0.1
+_READS_A_TRY = 10
 
 
 class OneRng(Driver[SerialLink]):
@@ -31,20 +35,21 @@ class OneRng(Driver[SerialLink]):
         super().__init__(link, timeout)
 
     def start(self) -> Mapping[str, str]:
-        version = self.finish(self._query(b"cmdv\n", rb"\r\nVersion (\d+)\r\n"))
-        unit = self.finish(self._query(b"cmdI\n", rb"\r\n_{8}([0-9A-Fa-f]{32})_{8}\r\n"))
-        self.link.write(self._select + _EMPTY_POOL)
-        return {"version": version, "id": unit, "mode": self._mode}
+        # The last user may have left it running in another mode.
+        self.link.write(_PAUSE)
+        self.finish(self.link.drain(_QUIET))
+        return {"mode": self._mode}
 
-    def _query(self, command: bytes, reply: bytes) -> Waiting[str]:
-        # Replies share the line with noise, and a unit that was just plugged in misses commands.
-        while True:
-            self.link.write(_NO_SOURCE + _EMPTY_POOL + _RUN)
-            yield from self.link.drain(_QUIET)
-            self.link.write(command)
-            if match := re.search(reply, (yield from self.link.drain(_QUIET))):
-                return match[1].decode()
-            yield b""
+    def stream(self) -> Iterator[bytes]:
+        # No command is acknowledged, and a unit that was just plugged in misses them.
+        for turn in itertools.count():
+            if turn % _READS_A_TRY == 0:
+                self.link.write(self._select + _EMPTY_POOL + _RUN)
+            data = self.link.read()
+            yield data
+            if data:
+                break
+        yield from super().stream()
 
     def stop(self) -> None:
         self.link.write(_PAUSE + _EMPTY_POOL)

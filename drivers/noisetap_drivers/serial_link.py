@@ -5,6 +5,7 @@ import fcntl
 import os
 import termios
 from contextlib import suppress
+from dataclasses import replace
 
 import serial
 
@@ -46,6 +47,8 @@ class SerialLink(Link):
         self.details = {"path": path}
         if self.identity is not None:
             self.description = self._model.variants.get(self.identity.ids, self.description)
+            if not self._model.numbered:
+                self.identity = replace(self.identity, serial="")
             if self.identity.serial:
                 self.details["serial"] = self.identity.serial
         self._port.port, self._port.baudrate = path, self._baud
@@ -74,6 +77,7 @@ class SerialLink(Link):
                     f"{self._path} is not a {model.name}, by its USB identity; "
                     "look for the right port with `noisetap list`"
                 )
+            self.refuse_reused_number(self._path)
             return self._path
         if not found:
             raise self.not_found()

@@ -1,8 +1,10 @@
 import errno
 import fcntl
 import os
+import termios
 import threading
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
@@ -15,7 +17,7 @@ from noisetap.errors import (
     UsageError,
 )
 from noisetap_drivers.character_device import open_device
-from tests.devices.rig import noise, open_raw, patiently, read_until
+from tests.devices.rig import fetch, noise, open_raw, patiently, read_until
 
 
 def fifo(path):
@@ -47,8 +49,26 @@ def test_a_read_that_blocks_in_the_kernel_still_times_out(tmp_path, monkeypatch)
     os.close(writer)
 
 
+@pytest.mark.parametrize(("rate", "largest"), [(500, 32), (10_000, 256), (10**9, 16_384)])
+def test_reads_are_as_large_as_a_blocking_driver_fills_quickly(
+    tmp_path, monkeypatch, rate, largest
+):
+    sizes = []
+    clock = SimpleNamespace(monotonic=lambda: sum(sizes) / rate)
+    os.mkfifo(tmp_path / "rng")
+    with closing(open_device(str(tmp_path / "rng"))) as source, monkeypatch.context() as patch:
+        patch.setattr("noisetap_drivers.character_device.time", clock)
+        patch.setattr(os, "read", lambda _, size: sizes.append(size) or bytes(size))
+        fetch(source, 4 * largest)
+    assert max(sizes) == largest
+
+
 def test_a_terminal_is_made_raw():
     master, slave = os.openpty()
+    _, *others = termios.tcgetattr(slave)
+    termios.tcsetattr(
+        slave, termios.TCSANOW, [termios.IGNCR | termios.INLCR | termios.PARMRK, *others]
+    )
     with open_raw(f"device:{os.ttyname(slave)}") as stream:
         os.write(master, bytes(range(256)))
         assert stream.read(256) == bytes(range(256))

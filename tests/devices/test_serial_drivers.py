@@ -3,6 +3,7 @@ import os
 import resource
 import struct
 from contextlib import ExitStack, closing
+from types import SimpleNamespace
 
 import pytest
 import serial
@@ -17,6 +18,8 @@ from noisetap.errors import (
     UsageError,
 )
 from noisetap.sources._discovery import emulate
+from noisetap_drivers.character_device import open_device
+from noisetap_drivers.generic_serial import open_serial
 from noisetap_drivers.onerng import open_onerng
 from noisetap_drivers.qcicada import open_qcicada
 from noisetap_drivers.truerng import open_truerng
@@ -77,6 +80,21 @@ def test_a_real_terminal_is_hardware_and_passes_every_byte_value():
         os.write(master, bytes(range(256)))
         assert stream.read(256) == bytes(range(256))
         assert stream.info.origin == "hardware"
+    os.close(master)
+    os.close(slave)
+
+
+@pytest.mark.parametrize("opener", [open_serial, open_device])
+def test_a_terminal_that_took_the_number_of_a_closed_one_is_left_alone(monkeypatch, opener):
+    master, slave = os.openpty()
+    path, stat = os.ttyname(slave), os.stat
+    with closing(opener(path)) as source, monkeypatch.context() as patch:
+        source.reconnect()
+        # Which number a new terminal gets depends on other programs.
+        newer = SimpleNamespace(st_ctime_ns=stat(path).st_ctime_ns + 1)
+        patch.setattr(os, "stat", lambda name, **how: newer if name == path else stat(name, **how))
+        with pytest.raises(DeviceNotFoundError):
+            source.reconnect()
     os.close(master)
     os.close(slave)
 
@@ -206,7 +224,25 @@ def test_onerng_modes_start_from_an_empty_pool(attach, mode, digit):
     attach(firmware := device(OneRng))
     with open_raw("onerng", mode=mode) as stream:
         assert stream.read(500) == noise(500)
-        assert (firmware.mode, stream.info.device["version"]) == (digit, "3")
+        assert firmware.mode == digit
+
+
+def test_onerng_that_answers_no_query_and_was_left_running(attach):
+    def hear(self, data, baud):
+        OneRng.hear(self, data.replace(b"cmdv", b"").replace(b"cmdI", b""), baud)
+
+    attach(firmware := device(OneRng, hear=hear))
+    firmware.hear(b"cmd1cmdO", 9600)
+    with open_raw("onerng") as stream:
+        assert stream.read(500) == noise(500)
+
+
+def test_onerng_is_not_replaced_by_another_with_its_serial_number(attach):
+    host = attach(device(OneRng, "unplug@100"), device(OneRng, seed=1))
+    with closing(open_onerng(port_of(host))) as source:
+        assert fetch(source, 100) == noise(100)
+        with pytest.raises(DeviceNotFoundError):
+            source.reconnect()
 
 
 def test_onerng_that_misses_its_first_commands(attach):
