@@ -26,12 +26,13 @@ def serve():
             defaults = {"audit_every": None, "allow_predictable": True}
             settings = Settings(source=source, host="127.0.0.1", port=0, **defaults | options)
             service = stack.enter_context(Service(settings))
-            client = stack.enter_context(client_for(service.url, verify))
+            client = client_for(service.url, verify)
             client.log, client.url = [], service.url
             thread = threading.Thread(target=service.run, args=(client.log.append,))
             thread.start()
             stack.callback(thread.join)
             stack.callback(setattr, service._server, "should_exit", True)
+            stack.enter_context(client)
             eventually(lambda: "is starting" not in client.get("/healthz").text)
             return client
 

@@ -126,7 +126,8 @@ def test_tls_from_end_to_end(serve, tmp_path, monkeypatch):
         "pcg64:1", tls_cert=cert, tls_key=key, verify=ssl.create_default_context(cafile=ca)
     )
     assert client.url.startswith("https:")
-    assert noisetap.open(f"qrng:{client.url}", ca=ca).read(9) == noisetap.open("pcg64:1").read(9)
+    with noisetap.open(f"qrng:{client.url}", ca=ca) as remote:
+        assert remote.read(9) == noisetap.open("pcg64:1").read(9)
 
 
 def test_a_refused_start_leaves_no_recording(serve, tmp_path):

@@ -3,16 +3,24 @@ import math
 import pytest
 
 import noisetap
+from noisetap import audit
 from noisetap.service import _auditor
 from noisetap_sim.noise import Noise
 from tests.service.rig import eventually, metric
 from tests.service.test_failures import wait_until_down, wait_until_up
 
 
+@pytest.fixture
+def no_false_alarm(monkeypatch):
+    """Timing decides which bytes a later sample holds, so a fixed seed does not fix its verdict."""
+    monkeypatch.setattr(_auditor, "_LIFETIME_ALPHA", 1e-10)
+
+
 def test_all_audits_together_spend_one_alpha():
     assert 0.999e-6 < math.fsum(map(_auditor.alpha_of_audit, range(1, 100_000))) < 1e-6
 
 
+@pytest.mark.usefixtures("no_false_alarm")
 def test_a_good_source_passes_again_and_again_and_no_sample_is_served(serve, monkeypatch):
     samples, from_bytes = [], noisetap.from_bytes
     monkeypatch.setattr(
@@ -30,6 +38,14 @@ def test_a_good_source_passes_again_and_again_and_no_sample_is_served(serve, mon
         assert not any(sample[i : i + 16] in everything for i in range(0, len(sample), 40_000))
 
 
+def test_the_alpha_of_a_very_late_audit_still_tells_good_from_bad():
+    def verdict(noise):
+        sample = noisetap.from_bytes(noise.read(1 << 18))
+        return audit.run(sample, alpha=_auditor.alpha_of_audit(10**9)).verdict
+
+    assert (verdict(Noise(1)), verdict(Noise(1, bias=0.51))) == ("pass", "fail")
+
+
 def test_a_busy_source_gives_a_share_of_each_piece_and_serves_the_rest(rig):
     auditor = _auditor.Auditor(rig, "none", every=600, size=1 << 16)
     served = []
@@ -42,6 +58,7 @@ def test_a_busy_source_gives_a_share_of_each_piece_and_serves_the_rest(rig):
     assert auditor.fetch(100) == noise.read(100)
 
 
+@pytest.mark.usefixtures("no_false_alarm")
 def test_a_bias_that_the_debiaser_removes_is_shown_and_served(serve, rig):
     rig.make, rig.default_debias = Noise(1, bias=0.55).read, "von-neumann"
     client = serve("rig", audit_every=0.01)
