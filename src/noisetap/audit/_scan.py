@@ -4,10 +4,9 @@ The pieces are cut at fixed offsets and added up in order, so no result depends 
 """
 
 import hashlib
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from typing import Any
@@ -22,6 +21,7 @@ from noisetap.errors import InputError
 from noisetap.stats import _repeats
 from noisetap.stats._counts import Counts
 from noisetap.stats._tally import Battery
+from noisetap.stats._workers import CORES, workers
 from noisetap.stream import Stream
 
 # Whole pairs, triples, words and SP 800-22 sequences.
@@ -66,6 +66,11 @@ class Job:
     standard: bool
     batteries: Mapping[str, Battery[Any, Any]]
 
+    @property
+    def most_threads(self) -> int:
+        """As many as keep an audit under 300 MB, of which the search for repeats takes a third."""
+        return 4 if self.standard else 8
+
     def __call__(
         self, piece: bytes | _Reference, start: int
     ) -> tuple[dict[str, Any], _repeats.Anchors | None]:
@@ -92,10 +97,8 @@ def scan(
     found, digest, memory = Scan(), hashlib.sha256(), _repeats.Memory()
     origin, shared = stream.position, _shared_source(stream) if executor else None
     pending: deque[Future[tuple[dict[str, Any], _repeats.Anchors | None]]] = deque()
-    cores = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    most_pending = max(cores, _REFERENCES_IN_FLIGHT if shared else 0)
+    threads = CORES if executor else min(CORES, job.most_threads)
+    most_pending = max(threads, _REFERENCES_IN_FLIGHT if shared else 0)
 
     def collect() -> None:
         tallies, anchors = pending.popleft().result()
@@ -105,7 +108,7 @@ def scan(
             memory.add(anchors)
 
     with ExitStack() as stack:
-        executor = executor or stack.enter_context(ThreadPoolExecutor(cores))
+        pool = stack.enter_context(workers(executor, threads))
         stack.callback(lambda: [future.cancel() for future in pending])
         for data in _pieces(stream.chunks(limit=size), advance):
             start, lead = found.size, min(found.size, LEAD)
@@ -114,7 +117,7 @@ def scan(
                 first = origin + start - lead
                 window = Window(shared, first, first + len(data))
                 piece = _Reference(window, len(data), xxhash.xxh3_64_intdigest(data))
-            pending.append(executor.submit(job, piece, start))
+            pending.append(pool.submit(job, piece, start))
             digest.update(memoryview(data)[lead:])
             found.head += data[lead : lead + head_size - len(found.head)]
             found.size += len(data) - lead

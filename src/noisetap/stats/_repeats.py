@@ -29,7 +29,7 @@ _SORTED_AT_ONCE = 1 << 18
 
 Keys = NDArray[np.uint64]
 Checks = NDArray[np.uint32]
-Places = NDArray[np.int64]
+Places = NDArray[np.signedinteger]
 
 
 @dataclass(frozen=True, order=True)
@@ -93,15 +93,16 @@ def search(data: NDArray[np.uint8], lead: int, start: int) -> Anchors:
     origin, keys = start - lead, np.empty(data.size // 7 + 4096, np.uint64)
     keys = keys[: standard.anchors(data, keys)]
     keys.sort()
-    places = (keys & _PLACE).view(np.int64)
+    places = (keys & _PLACE).astype(np.int32)
     words = np.ndarray((max(0, data.size - 3),), "<u4", data, strides=(1,))
     checks = words[GRAM - 4 :][places]
     later, earlier = _pair_up(keys, checks)
     # A stretch that straddles two pieces is whole only in the second.
     fresh = places > lead - SHORTEST
     own = fresh[later]
-    repeats = _measure(data, places[later[own]], places[earlier[own]], origin, keys.size)
     fresh[later] = False
+    later, earlier = places[later][own], places[earlier][own]
+    repeats = _measure(data, later, earlier, origin, keys.size)
     ceiling = _ALL_KEYS * COMPLETE // max(COMPLETE, origin + data.size)
     fresh &= keys <= ceiling
     return Anchors(repeats, origin, keys[fresh], checks[fresh], ceiling)
@@ -138,12 +139,9 @@ def _measure(
     found = _summarise(later, earlier, compared, 0.0)
     if found.first is None:
         return found
-    distance = np.zeros(data.size, np.int32)
-    distance[later] = later - earlier
-    places = np.flatnonzero(distance)
-    distance, gaps = distance[places], np.diff(places, prepend=-SHORTEST)
-    chains = np.flatnonzero((gaps > SHORTEST) | (np.diff(distance, prepend=0) != 0))
-    best = chains[(places[np.append(chains[1:], places.size) - 1] - places[chains]).argmax()]
+    places, distance = _in_order(later, earlier)
+    gaps = np.diff(places, prepend=np.int32(-SHORTEST))
+    best = _longest_chain(places, (gaps[1:] > SHORTEST) | (distance[1:] != distance[:-1]))
     first, longest = (_extend(data, int(places[i]), int(distance[i])) for i in (0, best))
     return Repeats(
         found.matches,
@@ -155,8 +153,22 @@ def _measure(
     )
 
 
+def _in_order(later: Places, earlier: Places) -> tuple[Places, Places]:
+    """The places of the repeats, rising, and the distance of each from its last copy."""
+    order = later.argsort()
+    return later[order], (later - earlier)[order]
+
+
+def _longest_chain(places: Places, breaks: NDArray[np.bool_]) -> int:
+    """The index at which the longest unbroken series of places starts."""
+    starts = np.append(True, breaks)
+    spans = places[np.append(breaks, True)] - places[starts]
+    return int(np.flatnonzero(starts)[spans.argmax()])
+
+
 def _extend(data: NDArray[np.uint8], place: int, distance: int) -> Match:
-    unlike = np.concatenate([[True], data[distance:] != data[:-distance], [True]])
+    unlike = np.ones(data.size - distance + 2, bool)
+    np.not_equal(data[distance:], data[:-distance], out=unlike[1:-1])
     at = place - distance + 1
     before, after = int(unlike[at - 1 :: -1].argmax()), int(unlike[at:].argmax())
     return Match(place - before, place - before - distance, before + after)

@@ -2,8 +2,7 @@
 
 import math
 import operator
-import os
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any, Self
@@ -16,6 +15,7 @@ from noisetap.stats._sp800_22._second_level import Row, Summary
 from noisetap.stats._sp800_22._sequence import SEQUENCE_BITS, Bits
 from noisetap.stats._sp800_22._tests import ROWS, TESTS, run_tests
 from noisetap.stats._tally import Battery, Data, Tally, byte_view
+from noisetap.stats._workers import workers
 
 __all__ = ["SEQUENCE_BITS", "Sp80022", "Sp80022Result", "sp800_22"]
 
@@ -129,7 +129,7 @@ def sp800_22(
     step = battery.frame * math.ceil(SEQUENCE_BITS / sequence_bits)
     starts = range(0, len(values) or 1, step)
     pieces = (values[start : start + step] for start in starts)
-    with ThreadPoolExecutor(os.cpu_count()) as threads:
-        tallies = (executor or threads).map(battery.tally, pieces, starts)
+    with workers(executor) as pool:
+        tallies = pool.map(battery.tally, pieces, starts)
         whole: Tally[Progress, Sp80022Result] = reduce(operator.add, tallies)
     return whole.result()

@@ -13,7 +13,7 @@ from noisetap.stats._sp800_90b import _iid_tests as tests
 from noisetap.stats._sp800_90b._counting import most_common_value
 from noisetap.stats._sp800_90b._samples import Bytes, Samples, Sequence, checked
 from noisetap.stats._sp800_90b._shuffles import STATISTICS, Arrangement, Rank, rank
-from noisetap.stats._sp800_90b._workers import workers
+from noisetap.stats._workers import workers
 
 _CHI_SQUARES = ("chi_square_independence", "chi_square_goodness_of_fit")
 _TESTS = (*_CHI_SQUARES, "lrs", *(f"permutation/{name}" for name in STATISTICS))

@@ -9,7 +9,7 @@ from noisetap.stats._sp800_90b._estimate import Estimate
 from noisetap.stats._sp800_90b._predictors import lag, lz78y, multi_mcw, multi_mmc
 from noisetap.stats._sp800_90b._samples import Samples, Sequence, checked
 from noisetap.stats._sp800_90b._tuples import t_tuple_and_lrs
-from noisetap.stats._sp800_90b._workers import workers
+from noisetap.stats._workers import workers
 
 _FOR_BITS = (collision, markov, compression)
 _PREDICTORS = (multi_mcw, lag, multi_mmc, lz78y)

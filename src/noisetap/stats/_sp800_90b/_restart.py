@@ -13,7 +13,7 @@ from noisetap.stats._check import binomial_tail
 from noisetap.stats._sp800_90b._iid import iid as iid_track
 from noisetap.stats._sp800_90b._non_iid import lowest, run_estimators
 from noisetap.stats._sp800_90b._samples import Samples, Sequence, checked
-from noisetap.stats._sp800_90b._workers import workers
+from noisetap.stats._workers import workers
 
 _SIDE = 1000
 # A chance of 1 % over all rows and columns.

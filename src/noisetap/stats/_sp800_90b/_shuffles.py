@@ -11,7 +11,7 @@ import numpy as np
 
 from noisetap._native import permutation
 from noisetap.stats._sp800_90b._samples import Bytes
-from noisetap.stats._sp800_90b._workers import CORES
+from noisetap.stats._workers import CORES
 
 ROUNDS = 10_000
 _ENOUGH = 6
