@@ -16,7 +16,7 @@ import noisetap
 from noisetap import audit
 from noisetap._source import Event
 from noisetap.audit import _charts
-from tests.audit.samples import good, run
+from tests.audit.samples import biased, good, run
 
 NASTY = "<script>alert(1)</script>\x1b[2J\n\udcff $x$ {{ 7*7 }}" + "漢" * 90
 
@@ -32,6 +32,10 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self.text += data
+
+
+def flowed(report):
+    return " ".join(str(report).split())
 
 
 @pytest.fixture(scope="module")
@@ -53,8 +57,26 @@ def test_the_terminal_report_fits_one_screen(crowded):
         assert len(lines) < 24
         assert all(cell_len(line) < 80 and line.isprintable() for line in lines)
         assert lines[0].startswith(report.verdict.upper())
-        assert "predictable" in lines[2]
+        assert any(line.startswith("origin") and "predictable" in line for line in lines)
     assert "Also: " in str(crowded)
+    assert crowded.findings[0].message in flowed(crowded)
+
+
+@pytest.mark.parametrize("battery", ["standard", "ent", "fips", "sp800-22", "sp800-90b"])
+def test_no_phrase_is_cut_short(battery):
+    for data in (good(3000), biased(0.6, 3000)):
+        report = run(data, battery=battery)
+        assert "..." not in str(report)
+        failed = [test for test in report.tests if test.status == "fail"]
+        assert all(test.effect in flowed(report) for test in failed[:3])
+
+
+def test_a_long_name_and_the_packing_of_samples_are_told_in_full(tmp_path):
+    path = tmp_path / ("long" * 12)
+    (good(4000) & 15).tofile(path)
+    report = audit.run(path, sample_bits=4)
+    assert report.info.source in flowed(report).replace(" ", "")
+    assert "2,000 bytes, packed from 4-bit samples;" in str(report)
 
 
 def test_the_page_is_whole_and_keeps_text_as_text(crowded):
@@ -127,6 +149,7 @@ def test_a_recording_shows_its_provenance(cli, tmp_path):
         device = stream.info.device
     result = cli("audit", "run.ntap", "--html", "page.html")
     assert (result.returncode, b"recording of sim:quantis" in result.stdout) == (0, True)
+    assert b"von-neumann)" in result.stdout
     text = Page((tmp_path / "page.html").read_text()).text
     assert all(fact in text for fact in ("emulated", "von-neumann", *device.values()))
 

@@ -1,9 +1,9 @@
 """The report as one screen of plain text, with the verdict first."""
 
-import textwrap
+from rich.console import Console
+from rich.text import Text
 
-from rich.cells import cell_len, set_cell_size
-
+from noisetap._source import Info
 from noisetap._units import format_size
 from noisetap._words import describe_origin, printable
 from noisetap.audit._report import Report, Test
@@ -14,12 +14,23 @@ _ORDER = ("fail", "skipped", "pass")
 
 
 def render(report: Report) -> str:
-    header, batteries = _header(report), _batteries(report)
-    room = _LINES - len(header) - len(batteries) - 2
-    findings = _findings(report, room)
-    tests = _tests(report, room + 1 - len(findings))
-    lines = [*header, *findings, "", *batteries, *tests]
-    return "\n".join(_fitted(line) for line in lines)
+    batteries = ["", *_batteries(report)]
+    findings = [
+        [*_wrapped(f"{number}. ", finding.problem), *_wrapped("   ", finding.remedy)]
+        for number, finding in enumerate(report.findings, start=1)
+    ]
+    # Long names and descriptions give way to the root cause, and to nothing else.
+    for most in (3, 2, 1):
+        lines = _header(report, most)
+        if len(lines) + len(batteries) + sum(map(len, findings[:1])) + 2 <= _LINES:
+            break
+    if findings:
+        shown = _fitting(findings, _LINES - len(lines) - len(batteries) - 1)
+        lines += ["", *(line for finding in shown for line in finding)]
+        if later := report.findings[len(shown) :]:
+            lines.append(f"Also: {', '.join(each.code for each in later)}; see --json or --html")
+    lines += batteries
+    return "\n".join([*lines, *_tests(report, _LINES - len(lines))])
 
 
 def p_value_text(p_value: float | None) -> str:
@@ -36,55 +47,63 @@ def tally_text(report: Report) -> str:
     return f"no fault in {ran} test{'s' * (ran > 1)}" if ran else "no test could run"
 
 
-def _fitted(line: str) -> str:
-    line = printable(line).rstrip()
-    return line if cell_len(line) <= _COLUMNS else set_cell_size(line, _COLUMNS - 3) + "..."
+def _wrapped(label: str, text: str, most: int = _LINES) -> list[str]:
+    """The text in a column beside its label, on up to `most` lines."""
+    width = _COLUMNS - len(label)
+    rows = list(Text(printable(text)).wrap(Console(), width))
+    if len(rows) > most:
+        rows[most - 1].truncate(width - 3, overflow="crop")
+        rows[most - 1].append("...")
+    labels = [label, *[" " * len(label)] * (most - 1)]
+    return [(left + row.plain).rstrip() for left, row in zip(labels, rows, strict=False)]
 
 
-def _header(report: Report) -> list[str]:
+def _fitting(entries: list[list[str]], room: int) -> list[list[str]]:
+    """All the entries if their lines fit, or else those that leave a line to name the rest."""
+    shown = list(entries)
+    while shown and sum(map(len, shown)) + (len(shown) < len(entries)) > room:
+        shown.pop()
+    return shown
+
+
+def _header(report: Report, most: int) -> list[str]:
     info = report.info
     chance = f"false alarms at most {100 * report.alpha:.3g} % of audits"
-    treatment = [f"read as {info.format}"] if info.format else []
-    treatment += [f"through {' and '.join(info.stages)}"] if info.stages else []
-    lines = [
-        f"{report.verdict.upper()}: {tally_text(report)}; {chance}",
-        f"source  {info.source}",
-        f"origin  {describe_origin(info.origin, info.predictable)}",
-        f"data    {', '.join([f'{report.bytes:,} bytes', *treatment])}; {info.description}",
-    ]
+    size = f"{report.bytes:,} byte{'s' * (report.bytes != 1)}"
+    rows = {
+        "source": info.source,
+        "origin": describe_origin(info.origin, info.predictable),
+        "data": f"{', '.join([size, *_treatment(info)])}; {info.description}",
+    }
     if info.events:
-        lines.append(f"events  {len(info.events)}, the last: {info.events[-1].message}")
-    return lines
+        last = info.events[-1].message
+        rows["events"] = f"{len(info.events)}, the last: {last}" if info.events[1:] else last
+    return [
+        *_wrapped("", f"{report.verdict.upper()}: {tally_text(report)}; {chance}"),
+        *(line for name, text in rows.items() for line in _wrapped(f"{name:8}", text, most)),
+    ]
 
 
-def _findings(report: Report, room: int) -> list[str]:
-    lines = [""] if report.findings else []
-    for number, finding in enumerate(report.findings, start=1):
-        wrapped = [
-            *_wrapped(finding.problem, f"{number}. "),
-            *_wrapped(finding.remedy, "   "),
-        ]
-        later = report.findings[number - 1 :]
-        if len(lines) + len(wrapped) + (len(later) > 1) > room:
-            return [*lines, f"Also: {', '.join(each.code for each in later)}; see --json or --html"]
-        lines += wrapped
-    return lines
-
-
-def _wrapped(text: str, indent: str) -> list[str]:
-    return textwrap.wrap(
-        text, _COLUMNS, initial_indent=indent, subsequent_indent="   ", break_on_hyphens=False
-    )
+def _treatment(info: Info) -> list[str]:
+    """What was done to the source's output to get the audited bytes."""
+    formats = [name for name in (info.format or "raw").split(", ") if name != "raw"]
+    decoded = [name for name in formats if not name.endswith("samples")]
+    steps = {
+        "decoded from": decoded,
+        "packed from": [name for name in formats if name not in decoded],
+        "through": list(info.stages),
+    }
+    return [f"{step} {' and '.join(names)}" for step, names in steps.items() if names]
 
 
 def _batteries(report: Report) -> list[str]:
     width = max(len(part.name) for part in report.batteries)
     words = {"pass": "pass", "fail": "FAIL", "inconclusive": "----"}
-    return [
-        f"{words[part.verdict]}  {part.name:{width}}  {format_size(part.bytes_used):>7}  "
-        + part.summary
-        for part in report.batteries
-    ]
+    lines = []
+    for part in report.batteries:
+        label = f"{words[part.verdict]}  {part.name:{width}}  {format_size(part.bytes_used):>7}  "
+        lines += _wrapped(label, part.summary)
+    return lines
 
 
 def _tests(report: Report, room: int) -> list[str]:
@@ -93,20 +112,29 @@ def _tests(report: Report, room: int) -> list[str]:
     tests = sorted(report.tests, key=lambda test: _ORDER.index(test.status))
     if not single:
         tests = [test for test in tests if test.status != "pass"]
-    shown = tests if len(tests) < room else tests[: max(0, room - 2)]
+    names = [test.name.partition("/")[2] if single else test.name for test in tests]
+    width = max(map(len, names[:room]), default=0)
+    labels = [_label(test, name.ljust(width)) for test, name in zip(tests, names, strict=True)]
+    rows = list(zip(labels, tests, strict=True))
+    entries = [[label + test.effect] for label, test in rows]
+    shown = _fitting(entries, room - 1)
+    if any(len(line) > _COLUMNS for (line,) in shown):
+        # Effects go below the names, and those of passed tests only if there is room for all.
+        entries = [[label.rstrip(), *_wrapped(" " * 8, test.effect)] for label, test in rows]
+        if sum(map(len, entries)) >= room:
+            entries = [entry[:1] if entry[0].startswith("pass") else entry for entry in entries]
+        shown = _fitting(entries, room - 1)
     if not shown:
         return []
-    names = [test.name.partition("/")[2] if single else test.name for test in shown]
-    width = max(map(len, names))
-    lines = ["", *(_test(test, name.ljust(width)) for test, name in zip(shown, names, strict=True))]
+    lines = ["", *(line for entry in shown for line in entry)]
     if len(shown) < len(tests):
         lines.append(f"      and {len(tests) - len(shown)} more; see --json or --html")
     return lines
 
 
-def _test(test: Test, name: str) -> str:
+def _label(test: Test, name: str) -> str:
     if test.status == "skipped":
-        return f"skip  {name}  {test.effect}"
+        return f"skip  {name}  "
     p_value = p_value_text(test.p_value)
     p_value = f"p {p_value}" if p_value.startswith("<") else f"p = {p_value}"
-    return f"{'FAIL' if test.status == 'fail' else 'pass'}  {name}  {p_value:11}  {test.effect}"
+    return f"{'FAIL' if test.status == 'fail' else 'pass'}  {name}  {p_value:11}  "
