@@ -76,6 +76,17 @@ SPOILT = {
     "nibbles": (lambda: good() & 15, ["unpacked-bits"], "--sample-bits 4"),
     "two stuck": (lambda: good() | 0x81, ["stuck-bit"], "bit 0 is always 1 and bit 7"),
     "six stuck": (lambda: good() | 0x7E, ["stuck-bit"], "bit 6 is always 1"),
+    "31 of 32 bits": (
+        lambda: (good().view("<u4") >> 1).tobytes(),
+        ["stuck-bit"],
+        "xxxxxxxx xxxxxxxx xxxxxxxx 0xxxxxxx",
+    ),
+    "12 of 16 bits": (lambda: (good().view("<u2") | 15).tobytes(), ["stuck-bit"], "xxxx1111 x"),
+    "one glitch": (lambda: bytes(9999) + b"\1", ["constant"], "9,999 bytes in a row"),
+    "one digit": (lambda: b"0" * 9999 + b"\n", ["constant"], "are 0x30"),
+    "bits twice": (lambda: np.packbits(np.unpackbits(good()).repeat(2)), ["correlation"], "lag 1,"),
+    "bytes twice": (lambda: good().repeat(2), ["correlation"], "lag 8 (1 byte)"),
+    "pairs twice": (lambda: good().view("u2").repeat(2).tobytes(), ["correlation"], "lag 16 "),
     "one weak bit": (lambda: good() | 8 * sometimes(0.1), ["bias"], "bit 3"),
     "spike": (lambda: np.where(sometimes(0.01), 0, good()), ["uneven"], "0x00"),
     "bell": (lambda: good().reshape(-1, 4).mean(1), ["uneven"], "times its share"),
@@ -104,6 +115,11 @@ def test_spoilt_data(name):
     report = run(make())
     assert (report.verdict, codes(report)) == ("fail", expected)
     assert words in report.findings[0].message
+
+
+def test_the_scatter_of_words_sent_twice_is_not_drift():
+    for seed in range(12):
+        assert codes(run(good(16_384, seed).view("u8").repeat(2).tobytes())) == ["correlation"]
 
 
 def test_randu_fails_on_triples_and_pcg64_passes():

@@ -2,6 +2,7 @@ import hashlib
 import io
 import json
 import pickle
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -10,6 +11,8 @@ import pytest
 import noisetap
 from noisetap import audit, stats
 from noisetap.audit import _scan
+from noisetap.stats import _repeats
+from noisetap.stats._workers import workers
 from tests.audit.samples import biased, codes, good, run
 from tests.cluster import KillsAWorker, cluster  # noqa: F401
 
@@ -76,6 +79,13 @@ def test_sp800_90b_tests_the_claimed_entropy():
     assert audit.run(noisetap.from_bytes(data, entropy=5.5), battery="sp800-90b").verdict == "pass"
 
 
+@pytest.mark.parametrize(
+    "battery", ["standard", "ent", "fips", "sp800-22", "sp800-90b", "sp800-90b-iid"]
+)
+def test_constant_data_fails_every_battery(battery):
+    assert run(b"\x55" * 10_000, battery=battery).verdict == "fail"
+
+
 def test_a_source_that_fails_its_health_tests_is_audited_raw():
     address = "sim:quantis,seed=1,fault=stuck@50kB"
     with noisetap.open(address) as stream, pytest.raises(noisetap.HealthError):
@@ -135,6 +145,31 @@ def test_pieces_do_not_depend_on_chunks(size):
     for step in (9_973, 1_000_000, 10**8):
         chunks = iter(lambda file=io.BytesIO(data), step=step: file.read(step), b"")  # noqa: B008
         assert list(_scan._pieces(chunks, lambda: None)) == expected
+
+
+@pytest.mark.parametrize(("battery", "threads"), [("standard", 4), ("fips", 8)])
+def test_many_cores_do_not_multiply_the_memory(monkeypatch, battery, threads):
+    counts = []
+
+    def counted(executor, count):
+        counts.append(count)
+        return workers(executor, count)
+
+    monkeypatch.setattr(_scan, "CORES", 64)
+    monkeypatch.setattr(_scan, "workers", counted)
+    run(good(2000), battery=battery)
+    assert counts == [threads]
+
+
+@pytest.mark.parametrize("period", [3, 4096])
+def test_a_repetitive_piece_takes_little_memory(period):
+    piece = np.resize(good(period), _scan.PIECE)
+    tracemalloc.start()
+    try:
+        assert _repeats.search(piece, 0, 0).repeats.distances[0][0] == period
+        assert tracemalloc.get_traced_memory()[1] < 25e6
+    finally:
+        tracemalloc.stop()
 
 
 class Weighing(ThreadPoolExecutor):

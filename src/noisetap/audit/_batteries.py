@@ -120,9 +120,9 @@ def non_iid(samples: Samples, entropy: float, executor: Executor | None) -> Outc
     )
 
 
-def iid(samples: Samples, executor: Executor | None) -> Outcome:
+def iid(samples: Samples, entropy: float, executor: Executor | None) -> Outcome:
     result = stats.iid(samples.values, samples.bits, executor=executor)
-    checks = []
+    checks = [_variation(samples, entropy)]
     for test in ("chi_square_independence", "chi_square_goodness_of_fit", "lrs", "permutation"):
         name = f"sp800-90b-iid/{test}"
         p_values = [p for key, p in result.p_values.items() if key.startswith(test)]
@@ -142,6 +142,17 @@ def iid(samples: Samples, executor: Executor | None) -> Outcome:
     elif samples.values.size < _STANDARD_SAMPLES:
         doubt = "NIST's IID tests reject this data, as they often do under a million samples."
     return replace(outcome, doubt=doubt)
+
+
+def _variation(samples: Samples, entropy: float) -> Check:
+    """NIST's tests cannot run on constant data, which must fail all the same."""
+    name, values = "sp800-90b-iid/variation", samples.values
+    if values.size < 2:
+        return skipped(name, samples.in_bytes(2))
+    if values.min() < values.max():
+        return Check(name, None, 1.0, "the samples vary")
+    p_value = 2 ** (-entropy * samples.bits / 8 * (values.size - 1))
+    return Check(name, None, p_value, f"every sample is {values[0]}")
 
 
 def restart(samples: Samples, initial: float, executor: Executor | None) -> Outcome:

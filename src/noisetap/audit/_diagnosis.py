@@ -41,10 +41,10 @@ def _findings(counts: Counts, repeats: Repeats, fixed_bits: int, level: float) -
         ]
         explained += sum(run.length for run in passing) / (7 * counts.size)
         runs += passing
-    if not findings and (
-        whole := _subtle.lattice(counts, level) or _subtle.too_even(counts, level)
-    ):
-        return [whole]
+    if not findings:
+        for explains_all in (_gross.stuck_in_words, _subtle.lattice, _subtle.too_even):
+            if finding := explains_all(counts, level):
+                return [finding]
     if drift := _subtle.drift(counts, runs, copied, level):
         findings.append(drift[1])
     if explained > 0.5:

@@ -24,7 +24,7 @@ _TTY_VALUES = {0x0D, 0x11, 0x13}
 def wrong_format(counts: Counts, level: float) -> Finding | None:
     """Text or unpacked samples taken as bytes, beside which nothing else can be judged."""
     present = np.flatnonzero(counts.values)
-    if present.size < 2:
+    if present.size < 2 or counts.run.length > 0.9 * counts.size:
         return None
     width = int(present.max()).bit_length()
     # Seven bits would look just the same with the top one stuck, which is likelier.
@@ -161,6 +161,28 @@ def stuck_bits(counts: Counts, stuck: list[int], fixed_bits: int) -> Finding:
         f"Stuck bit: {which}{since} (bit 0 is the least significant).",
         f"{remedy}{CONDITION}.",
     )
+
+
+def stuck_in_words(counts: Counts, level: float) -> Finding | None:
+    """Bits that never move in words of several bytes, as when 31-bit numbers fill 32."""
+    head = np.frombuffer(counts.head, np.uint8)
+    for width in (2, 3, 4, 8):
+        words = np.unpackbits(head[: head.size // width * width]).reshape(-1, 8 * width)
+        changes = (words[1:] != words[:-1]).sum(0)
+        moving = changes[changes > 0]
+        # A heavy bias or correlation slows all bits, so these are judged by the others' pace.
+        if moving.size in (0, changes.size) or np.median(moving) < len(words) / 4:
+            continue
+        if 32 * width * 0.75 ** (len(words) - 1) <= level:
+            form = np.where(changes == 0, words[0].astype(str), "x").reshape(width, 8)
+            return Finding(
+                "stuck-bit",
+                f"Stuck bit: the first {len(words):,} words of {width} bytes all have the form "
+                f"{' '.join(map(''.join, form))}, where only the bits marked x change.",
+                "The numbers may be narrower than their words: keep only the bytes that are full, "
+                f"or {CONDITION}.",
+            )
+    return None
 
 
 def lost_values(counts: Counts, level: float) -> list[int]:

@@ -163,6 +163,7 @@ def _outcome(
     sequence_bits: int,
     executor: Executor | None,
 ) -> Outcome:
+    entropy = 8.0 if info.yields else info.entropy
     match name:
         case "standard":
             return _batteries.standard(found.tallies[name], found.repeats)
@@ -173,6 +174,6 @@ def _outcome(
         case "sp800-22":
             return _batteries.sp800_22(found.tallies[name].result(), sequence_bits)
         case "sp800-90b":
-            return _batteries.non_iid(samples, 8.0 if info.yields else info.entropy, executor)
+            return _batteries.non_iid(samples, entropy, executor)
         case _:
-            return _batteries.iid(samples, executor)
+            return _batteries.iid(samples, entropy, executor)

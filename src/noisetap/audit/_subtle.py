@@ -12,9 +12,10 @@ from scipy import special
 from noisetap.audit._finding import CONDITION, Finding
 from noisetap.stats._check import chi_square_tail, normal_tails
 from noisetap.stats._chi_square import chi_square
-from noisetap.stats._counts import LAGS, Counts, Run
+from noisetap.stats._counts import BITS, LAGS, Counts, Run
 from noisetap.stats._standard import chernoff_bound, coarsened, near_half, unevenness
 from noisetap.stats._structure import (
+    Wave,
     autocorrelation,
     correlation_within_bytes,
     expected_tuples,
@@ -35,8 +36,12 @@ def _inflation(counts: Counts) -> float:
     ones, bits = counts.timeline()
     steps = np.abs(np.diff(ones[bits == bits[0]])) / math.sqrt(bits[0] / 2)
     between_neighbours = (np.median(steps) / 0.6745) ** 2 if steps.size else 0
-    near = autocorrelation(counts)[:LAGS]
-    from_lags = 1 + 2 * (near[:16].sum() - 16 * near[16:].mean()) if near.size == LAGS else 0
+    correlations, from_lags = autocorrelation(counts)[:LAGS], 0
+    if correlations.size == LAGS:
+        # Drift raises all lags alike. Dependence raises the first few, and makes peaks further out.
+        near, far = correlations[:16], correlations[16:]
+        peaks = far > np.median(far) + 5 / math.sqrt(8 * counts.size)
+        from_lags = 1 + 2 * (np.append(near, far[peaks]) - far[~peaks].mean()).sum()
     return float(max(1, from_lags, 1.5 * between_neighbours * (between_neighbours > 1.6)))
 
 
@@ -134,6 +139,9 @@ def correlation(counts: Counts, explained: float, level: float) -> Sized | None:
 
 def _is_within_bytes(counts: Counts, lag: int, value: float) -> bool:
     """Whether a short-lag correlation only reflects uneven byte values, and stops at their ends."""
+    # Uneven samples leave their lowest bits free; bits that are read twice do not.
+    if abs(np.cov(BITS[:, :2].T, fweights=counts.values)[0, 1]) > 0.2:
+        return False
     within = correlation_within_bytes(counts.values)
     across = (8 * value - (8 - lag) * within[lag - 1]) / lag
     error = 1 / math.sqrt(counts.size * lag)
@@ -181,7 +189,8 @@ def lattice(counts: Counts, level: float) -> Finding | None:
         crossings = sum(map(abs, wave.normal))
         # Along an axis it is uneven values, and along a diagonal plain correlation.
         oblique = crossings > 2 and np.count_nonzero(wave.normal) > 1
-        if wave.strength > 0.3 and wave.p_value <= level and oblique and _is_flat(counts):
+        strong = wave.strength > 0.3 and wave.p_value <= level
+        if strong and oblique and _is_unexplained(counts, wave):
             terms = " ".join(
                 f"{'-' if k < 0 else '+'} {abs(k) if abs(k) > 1 else ''}{name}"
                 for k, name in zip(wave.normal, "xyz", strict=False)
@@ -196,8 +205,10 @@ def lattice(counts: Counts, level: float) -> Finding | None:
     return None
 
 
-def _is_flat(counts: Counts) -> bool:
-    return strongest_wave(counts.values).strength < 0.05 + 4 / math.sqrt(counts.size)
+def _is_unexplained(counts: Counts, wave: Wave) -> bool:
+    """Uneven values make waves too, and so do bytes that copy one of the last two."""
+    flat = strongest_wave(counts.values).strength < 0.05 + 4 / math.sqrt(counts.size)
+    return bool(flat and np.abs(autocorrelation(counts)[[7, 15]]).max() < wave.strength / 4)
 
 
 def dependent_bytes(counts: Counts, level: float) -> Finding | None:
