@@ -90,11 +90,12 @@ def test_a_forked_child_does_not_move_its_parent(tmp_path):
     assert source.fetch(100_000) == LONG[:100_000]
 
 
-def test_an_interrupt_while_decoding_cannot_lose_bytes_silently(tmp_path, monkeypatch):
+def test_an_interrupt_while_decoding_cannot_lose_bytes_silently(stdin, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    stream = noisetap.open(write(tmp_path, LONG.hex()))
+    stdin.write(DATA.hex().encode())
+    stream = noisetap.open("-")
     with monkeypatch.context() as patch:
         patch.setattr("noisetap.sources._files._digits.Hex.decode", interrupt)
         with pytest.raises(KeyboardInterrupt):

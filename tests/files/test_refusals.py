@@ -60,9 +60,9 @@ AMBIGUOUS = {
     "a header that is hex": f"face\n{HEX}",
     "a count above hex": f"1200\n{HEX}",
     "a count above bits": "10000\n" + lines(rows(bits(DATA), 64)),
-    "a header that is base64": f"data\n{BASE64}",
-    "a header above wrapped base64": "value\n" + TEXTS["base64 wrapped at 70"](DATA),
-    "a header above one line of base64": f"data\n{b64(DATA)}",
+    "a short line that is base64": f"x9Qe\n{BASE64}",
+    "a short line above wrapped base64": "x9Qe1\n" + TEXTS["base64 wrapped at 70"](DATA),
+    "a short line above one line of base64": f"x9Qe\n{b64(DATA)}",
     "an index column": ",value\n" + lines(f"{n},{byte}" for n, byte in enumerate(DATA[:200])),
     "uniforms": lines(byte / 257 for byte in DATA),
     "prose": "It was the best of times, it was the worst of times.\n" * 40,
@@ -97,6 +97,37 @@ def test_the_option_settles_it(tmp_path):
     assert read(tmp_path, "10 11 01 00", format="bits")[0] == b"\xb4"
     assert read(tmp_path, f"face\n{HEX}", format="hex")[0] == b"\xfa\xce" + DATA
     assert read(tmp_path, npy(np.array([1], np.uint16)), format="npy")[0] == b"\1\0"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (lines(f"{n},{byte}" for n, byte in enumerate(DATA)), "counts the rows"),
+        (lines(f"{16 * n:08x}  {row.hex()}" for n, row in enumerate(rows(DATA, 16))), "offsets"),
+        (lines(f"{1700000000 + n // 3},{byte:02x}" for n, byte in enumerate(DATA)), "or times"),
+        (lines(",".join(map(str, row)) for row in [range(8), *rows(DATA, 8)]), "the columns"),
+        (lines(row.hex(" ") for row in [bytes(range(16)), *rows(DATA, 16)]), "the columns"),
+        ("c1,c2,c3,c4\n" + lines(row.hex(",") for row in rows(DATA, 4)), "the columns"),
+    ],
+    ids=["index", "offsets", "times", "pandas", "hex editor", "names"],
+)
+def test_the_labels_of_a_table_do_not_pass_as_data(tmp_path, text, cause):
+    with pytest.raises(InputError, match=f"{cause}.*--format"):
+        read(tmp_path, text)
+
+
+def test_a_counter_is_not_taken_for_labels(tmp_path):
+    counter = bytes(range(256)) * 2
+    assert read(tmp_path, lines(row.hex(" ") for row in rows(counter, 16)))[0] == counter
+    assert read(tmp_path, lines(str(list(row)) for row in rows(counter, 16)))[0] == counter
+
+
+@pytest.mark.parametrize("header", ["data", "base64", "QRNG", "V1", '"bits"'])
+def test_a_word_above_long_lines_of_base64_is_a_header(tmp_path, header):
+    for text in BASE64, b64(DATA), TEXTS["base64 wrapped at 70"](DATA):
+        with noisetap.open(write(tmp_path, f"{header}\n{text}")) as stream:
+            assert b"".join(stream.chunks()) == DATA
+            assert header in stream.info.description
 
 
 def test_an_rngkit_csv_points_to_its_bin_file(tmp_path):

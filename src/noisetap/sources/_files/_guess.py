@@ -22,6 +22,7 @@ _LONG_BASE64 = re.compile(r"[\s\"'\[]*[\w+/=-]{16}", re.ASCII)
 _HEX_OR_NUMBERS = re.compile(rf"(?:0[xX]|\\x|[0-9a-fA-F.+:{re.escape(SEPARATORS)}-])*+")
 _LOST_VALUE = re.compile(r"#[\w/]+[!?]|#?n/?a|nan|null|none|-?inf", re.IGNORECASE)
 _DATE = r"\b\d{4}-\d\d-\d\d"
+_NAME = re.compile(r'\s*"?(?:[A-Za-z][a-z]{0,11}|[A-Z]{2,12})\d{0,2}"?\s*')
 _RULE = re.compile(r"[\s,;|]*[-=*_][-=*_\s,;|]*")
 # Such as "dec": an odd number of letters is no hex.
 _NOT_VALUES = re.compile(rf"\W*$|\s*[a-zA-Z](?:[a-zA-Z]{{2}})+\s*$|.*{_DATE}")
@@ -98,6 +99,9 @@ def _is_header(line: str, decoder: Values, widths: set[int]) -> bool:
         return True
     if line.strip().isdigit():
         return False
+    # Base64 is never wrapped after so short a first line.
+    if isinstance(decoder, Base64) and _NAME.fullmatch(line) and max(widths, default=0) > 32:
+        return True
     has_digit = any(map(str.isdigit, line)) and not re.search(_DATE, line)
     if has_digit and _decodes(decoder, re.sub(r"[^0-9A-Za-z.]", " ", line)):
         return False

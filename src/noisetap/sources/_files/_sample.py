@@ -8,6 +8,7 @@ import itertools
 import re
 import string
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 
 from noisetap.errors import InputError
@@ -28,6 +29,7 @@ from noisetap.sources._files._digits import (
 )
 from noisetap.sources._files._text import Malformed, quoted
 
+_ROWS = 16
 _RNGKIT_ROW = re.compile(r'"?(?:[\d-]{8,10}[T ])?\d\d?:\d\d:\d\d"?[,; \t]+"?\d+"?\s*$')
 
 
@@ -43,6 +45,14 @@ def _ambiguous(cause: str, *formats: str) -> InputError:
     return InputError(f"{cause}; say which with {' or '.join(f'--format {f}' for f in formats)}")
 
 
+def _is_counting(cells: Sequence[str], base: int = 10) -> bool:
+    try:
+        numbers = [int(cell[-18:], base) for cell in cells]
+    except ValueError:
+        return False
+    return all(after == before + 1 for before, after in itertools.pairwise(numbers))
+
+
 class Sample:
     """The first lines of data."""
 
@@ -52,6 +62,7 @@ class Sample:
         self._words = Decimal().spaced(self.text).split()
         if not is_whole and len(self._words) > 1:
             self.text = self.text[: self.text.rindex(self._words.pop())]
+        self._rows = [Decimal().spaced(line).split() for line in lines[:-1][:_ROWS]]
         self._has_prefix = any(HEX_PREFIX.match(word) for word in self._words[:2])
 
     def format(self) -> str:
@@ -85,6 +96,7 @@ class Sample:
                 "0 to 255, or the raw bytes"
             )
         if share(characters, string.digits + "+-:") >= 0.98:
+            self._check_columns("decimal")
             if max(map(len, words)) > 3:
                 raise InputError(
                     "it has digits only, but they are not bytes from 0 to 255; give --format hex "
@@ -131,16 +143,24 @@ class Sample:
         raise _ambiguous("its characters may be base64 or raw bytes", "base64", "raw")
 
     def _check_columns(self, format: str) -> str:
-        rows = [Decimal().spaced(line).split() for line in self._lines[:-1][:16]]
-        column = [row[0] for row in rows if len(row) > 1]
-        if len(column) == len(rows) >= 3 and all(map(str.isdecimal, column)):
-            numbers = [int(cell[-18:]) for cell in column]
-            if all(after == before + 1 for before, after in itertools.pairwise(numbers)):
-                raise InputError(
-                    "its first column counts the rows; remove that column, or give "
-                    f"--format {format} if it is data"
-                )
-        return format
+        """Refuse a table whose first column or row decodes, but looks like its labels."""
+        rows, base = self._rows, 16 if format == "hex" else 10
+        if len(rows) < 3 or min(map(len, rows)) < 2:
+            return format
+        column = [row[0] for row in rows]
+        is_set_apart = set(map(len, column)).isdisjoint(len(row[1]) for row in rows)
+        is_rising = column == sorted(column) and column[0] != column[-1]
+        # A counter's other rows count as well.
+        is_numbered = [row for row in rows if _is_counting(row, base)] == rows[:1]
+        if _is_counting(column):
+            cause = "its first column counts the rows; remove that column"
+        elif format == "hex" and is_set_apart and is_rising:
+            cause = "its first column may be offsets or times; remove that column"
+        elif is_numbered and len(rows[0]) > 2 and len(rows) >= 8 and int(rows[0][0], base) % 16 < 2:
+            cause = "its first row may number the columns; start that row with #"
+        else:
+            return format
+        raise InputError(f"{cause}, or give --format {format} if it is data")
 
     def decoder(self, format: str) -> Values:
         if format == "hex":
