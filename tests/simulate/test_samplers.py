@@ -1,6 +1,7 @@
 import itertools
 import math
 import pickle
+from http import HTTPStatus
 
 import numpy as np
 import pytest
@@ -254,3 +255,27 @@ def test_numpy_supplies_multinomials_normal_vectors_and_permutations():
 def test_bad_arguments_name_the_rule(make, message):
     with pytest.raises(UsageError, match=message):
         make()
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.int16, np.float32])
+def test_a_sum_of_narrow_numbers_is_the_same_in_bulk(dtype):
+    data = np.array([200.1], dtype)
+    for part in Table(data, [1]), Alias(list(data), [1]), Empirical(data):
+        total = Convolution([part] * 200)
+        assert total.sample(seeded(), 1).item() == total.sample(seeded())
+        assert total.sample(seeded()) == pytest.approx(200 * data.item())
+
+
+@pytest.mark.parametrize("values", [[-1, 2**63 + 1], [0.5, 2**53 + 1], list(HTTPStatus)[:2]])
+def test_a_table_gives_its_values_unchanged(values):
+    drawn = Table(values, [0.5, 0.5]).sample(stream_of([SMALLEST, LARGEST]), 2)
+    assert repr(drawn.tolist()) == repr(values)
+
+
+@pytest.mark.parametrize("numbers", [stats.norm(), Polar()])
+def test_numbers_mixed_with_text_stay_numbers(numbers):
+    mixture = Composition([Table(["none"], [1]), numbers], [0.5, 0.5])
+    stream = seeded()
+    singly = [mixture.sample(stream) for _ in range(20)]
+    assert set(map(type, singly)) == {str, float}
+    assert mixture.sample(seeded(), 20).tolist() == singly

@@ -25,7 +25,9 @@ class _Compound(Sampler):
         if self._width is not None:
             return super()._many(stream, count)
         # Where a part's needs vary, only this order gives the same values as single draws.
-        return np.array([self._one(stream) for _ in range(count)])
+        values = [self._one(stream) for _ in range(count)]
+        is_mixed = len({isinstance(value, str) for value in values}) > 1
+        return np.array(values, dtype=object if is_mixed else None)
 
 
 class Composition(_Compound):
@@ -49,12 +51,12 @@ class Composition(_Compound):
     def _transform(self, uniforms: Floats) -> NDArray[Any]:
         choices = self._choice._transform(uniforms)
         rows = [np.flatnonzero(choices == index) for index in range(len(self._parts))]
-        grouped = np.concatenate(
-            [
-                part._transform(uniforms[own, 1:])
-                for part, own in zip(self._parts, rows, strict=True)
-            ]
-        )
+        groups = [
+            part._transform(uniforms[own, 1:]) for part, own in zip(self._parts, rows, strict=True)
+        ]
+        # Next to text, NumPy would turn numbers into text too.
+        is_mixed = len({group.dtype.kind == "U" for group in groups}) > 1
+        grouped = np.concatenate(groups, dtype=object if is_mixed else None)
         values = np.empty_like(grouped)
         values[np.concatenate(rows)] = grouped
         return values

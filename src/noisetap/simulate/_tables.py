@@ -1,6 +1,5 @@
 """Samplers of listed values and of observed data."""
 
-import numbers
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Set
 from typing import Any, Literal
@@ -83,7 +82,7 @@ class Empirical(OneUniformSampler):
         self._method = method
         self._data: NDArray[Any] = finite_array("data", data, least=1 + (method == "interpolate"))
         if method != "interpolate" and np.asarray(data).dtype.kind in "iu":
-            self._data = np.array(data)
+            self._data = _widened(np.array(data))
         self._replayed: PerStream[int] = PerStream()
         if method == "replay":
             self._width = None
@@ -122,13 +121,23 @@ class Empirical(OneUniformSampler):
 
 
 def _value_array(values: Iterable[Any]) -> NDArray[Any]:
-    """One dimension, in which NumPy neither turns numbers into text nor tuples into rows."""
+    """One dimension, in which NumPy changes no value: not numbers to text, nor tuples to rows."""
     if isinstance(values, Set | Mapping) or not isinstance(values, Iterable):
         raise UsageError(f"values must be a list or array, not {type(values).__name__}")
     if isinstance(values, np.ndarray) and values.ndim == 1:
-        return values.copy()
+        return _widened(values)
     items = list(values)
     kinds = set(map(type, items))
-    if kinds == {str} or all(issubclass(kind, numbers.Real) for kind in kinds):
-        return np.array(items)
+    are_numbers = all(
+        kind in (bool, int, float) or issubclass(kind, np.number | np.bool) for kind in kinds
+    )
+    if (kinds == {str} or are_numbers) and (array := np.array(items)).tolist() == items:
+        return _widened(array)
     return np.fromiter(items, dtype=object, count=len(items))
+
+
+def _widened(values: NDArray[Any]) -> NDArray[Any]:
+    """A copy in 64 bits, so that sums in bulk neither wrap round nor round unlike single ones."""
+    if values.dtype.kind in "iuf" and values.dtype.itemsize < 8:
+        return values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
+    return values.copy()
