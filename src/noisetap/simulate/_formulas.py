@@ -33,8 +33,9 @@ ON_ARRAYS = _operations(special, sqrt=np.sqrt, where=np.where)
 
 def _cauchy(on: SimpleNamespace) -> Function:
     """tan(pi (u - 1/2)), as a ratio of sines that stays accurate in both tails."""
-    sindg, where = on.sindg, on.where
-    return lambda u: sindg(180.0 * (u - 0.5)) / sindg(180.0 * where(u < 0.5, u, 1.0 - u))
+    sindg = on.sindg
+    # The product picks u or u - 1, in less time than a call to `where`.
+    return lambda u: sindg(180.0 * (u - 0.5)) / sindg(180.0 * abs(u - 1.0 * (u > 0.5)))
 
 
 def _triangular(on: SimpleNamespace, c: float) -> Function:
@@ -64,4 +65,4 @@ FORMULAS: dict[str, Callable[..., Function]] = {
 def quantile_function(on: SimpleNamespace, name: str, parameters: dict[str, float]) -> Function:
     *shapes, loc, scale = map(float, parameters.values())
     standard = FORMULAS[name](on, *shapes)
-    return lambda u: standard(u) * scale + loc
+    return standard if (loc, scale) == (0, 1) else lambda u: standard(u) * scale + loc

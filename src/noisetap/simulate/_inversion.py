@@ -13,13 +13,9 @@ from noisetap.simulate import _discrete
 from noisetap.simulate._checks import Floats, positive
 from noisetap.simulate._continuous import Quantiles, by_formula, by_scipy, truncated
 from noisetap.simulate._distribution import describe, is_built_in, unfreeze
-from noisetap.simulate._sampler import (
-    OneUniformSampler,
-    Sampler,
-)
+from noisetap.simulate._sampler import OneUniformSampler, Sampler
 from noisetap.simulate._tables import Table
 from noisetap.simulate._truncation import Limits, check_limits
-from noisetap.stream import Stream
 
 _MOST_INTEGERS = 2**52
 
@@ -45,18 +41,13 @@ class Inversion(OneUniformSampler):
         limits = None if truncate is None else check_limits(truncate)
         self._recipe = family, parameters, limits
         if is_built_in(family):
-            self._quantiles = _built_in_quantiles(family.name, tuple(parameters.items()), limits)
+            quantiles = _built_in_quantiles(family.name, tuple(parameters.items()), limits)
         else:
-            self._quantiles = _quantiles(family, parameters, limits)
-
-    def _one(self, stream: Stream) -> Any:
-        return self._quantiles.one(stream.uniform())
-
-    def _at(self, uniform: float) -> Any:
-        return self._quantiles.one(uniform)
+            quantiles = _quantiles(family, parameters, limits)
+        self._at, self._quantiles = quantiles
 
     def _transform(self, uniforms: Floats) -> NDArray[Any]:
-        return self._quantiles.many(uniforms[:, 0])
+        return self._quantiles(uniforms[:, 0])
 
     def __reduce__(self) -> tuple[Any, ...]:
         family, parameters, limits = self._recipe

@@ -2,6 +2,7 @@
 
 import math
 import weakref
+from collections.abc import Callable
 from typing import Any, Generic, NoReturn, TypeVar, overload
 
 import numpy as np
@@ -64,11 +65,11 @@ class Sampler:
 class OneUniformSampler(Sampler):
     """A sampler with a quick path for single values, which must match `_transform` to the bit."""
 
+    _at: Callable[..., Any]
+    """The value for one uniform."""
+
     def _one(self, stream: Stream) -> Any:
         return self._at(stream.uniform())
-
-    def _at(self, uniform: float) -> Any:
-        raise NotImplementedError
 
 
 class _Antithetic(Sampler):
