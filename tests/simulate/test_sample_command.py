@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from noisetap import UsageError
+from noisetap import EndOfStream, UsageError
+from noisetap.cli._sample import command
 from noisetap.simulate import Inversion
 from noisetap.simulate._export import Export
 from tests.simulate.support import seeded
@@ -17,24 +18,34 @@ def export(name="expon", settings=(), count="5", truncate=None, form=None, path=
 
 
 def test_text_has_full_precision_and_replays_from_a_recording(cli, tmp_path):
-    live = cli("sample", "pcg64:1", "expon", "scale=2", "-n", 1000, "--record", "run.ntap")
-    expected = Inversion(stats.expon(scale=2)).sample(seeded(), 1000)
+    options = ["scale=2", "-n", 1000, "--truncate", "-1,", "--record", "run.ntap"]
+    live = cli("sample", "pcg64:1", "expon", *options)
+    expected = Inversion(stats.expon(scale=2), truncate=(-1, None)).sample(seeded(), 1000)
     assert list(map(float, live.stdout.split())) == expected.tolist()
     assert "pseudo: predictable" in live.stderr
-    options = ["-n", "1e3", "--truncate", "-1,", "--antithetic", "-o", "values.npy"]
-    assert cli("sample", "run.ntap", "norm", *options).returncode == 0
+    path = str(tmp_path / "values.npy")
+    options = {"count": "1e3", "truncate": "-1,", "antithetic": True, "path": path}
+    command(str(tmp_path / "run.ntap"), "norm", **options)
     expected = Inversion(stats.norm(), truncate=(-1, None)).antithetic().sample(seeded(), 1000)
-    assert np.load(tmp_path / "values.npy").tolist() == expected.tolist()
+    assert np.load(path).tolist() == expected.tolist()
 
 
-def test_a_short_source_or_a_bad_parameter_writes_nothing(cli, tmp_path):
+def test_a_short_source_or_a_bad_argument_writes_nothing(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "short.bin").write_bytes(seeded().read(800))
-    short = cli("sample", "short.bin", "norm", "-n", 101, "-o", "values.csv")
-    assert short.returncode == 3
-    assert "808 are needed" in short.stderr
-    bad = cli("sample", "os", "norm", "scale=-1", "--record", "run.ntap")
-    assert (bad.returncode, bad.stderr) == (2, "noisetap: scale must be above 0, not -1\n")
+    with pytest.raises(EndOfStream, match="808 are needed"):
+        command("short.bin", "norm", count="101", path="values.csv")
+    with pytest.raises(UsageError, match=r"^scale must be above 0, not -1$"):
+        command("os", "norm", ["scale=-1"], record="run.ntap")
+    with pytest.raises(UsageError, match="is the input as well"):
+        command("os", "norm", mix=["short.bin"], path="short.bin")
     assert [path.name for path in tmp_path.iterdir()] == ["short.bin"]
+    assert (tmp_path / "short.bin").read_bytes() == seeded().read(800)
+
+
+def test_the_yield_of_debiasing_is_reported(capsys):
+    command("pcg64:1", "norm", debias="von-neumann")
+    assert "von-neumann yield" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("count", [0, 40_000])

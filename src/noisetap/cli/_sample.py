@@ -5,7 +5,7 @@ import typer
 
 import noisetap
 from noisetap.cli import _options
-from noisetap.cli._console import announce, progress
+from noisetap.cli._console import announce, progress, report_yields
 from noisetap.cli._output import output
 from noisetap.errors import UsageError
 from noisetap.stream import check_enough
@@ -57,7 +57,7 @@ def command(
     if export.form == "npy" and path is None and sys.stdout.isatty():
         raise UsageError("npy would garble the terminal; add -o FILE or a pipe")
     with (
-        output(path, source) as file,
+        output(path, source, *mix or ()) as file,
         noisetap.open(
             source,
             debias=debias,
@@ -72,4 +72,6 @@ def command(
         check_enough(stream, export.bytes_needed)
         with progress("sampling", export.bytes_needed, shown=not file.isatty()) as advance:
             for used in export.write(stream, file):
+                file.flush()
                 advance(used)
+        report_yields(stream.info)
