@@ -143,6 +143,14 @@ def test_a_name_cannot_start_among_used_bytes_even_in_a_copy():
             each.substream(5, "late")
 
 
+def test_names_used_apart_overlap_no_more_often_than_documented():
+    plot, length = 1_300_000, 13_000
+    substreams = (noisetap.open("minstd:1").substream(7, f"name {n}") for n in range(300))
+    starts = [each._cursor.source.upstream._stretch.start for each in substreams]
+    overlaps = [abs(a - b) < length for a, b in itertools.combinations(starts, 2)]
+    assert 2 * length / plot < np.mean(overlaps) < 3 * length / plot
+
+
 def test_the_stream_itself_goes_round_unless_it_has_substreams():
     stream = noisetap.open("lcg:1,a=5,c=1,m=0x1000000")
     assert stream.read(2**24)[:100] == stream.read(100)
