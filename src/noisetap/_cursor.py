@@ -17,6 +17,8 @@ from noisetap.errors import EndOfStream, NoisetapError, UsageError
 
 _MOST_READ_AHEAD = 1 << 18
 _MOST_FETCHED = 1 << 20
+_MEMORY = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+_CLOSED = "this stream is closed; open it again"
 _unpack_word = struct.Struct("<Q").unpack_from
 
 # glibc hands freed memory back to the kernel, and faults it in again for the next piece, until it
@@ -52,6 +54,9 @@ class Cursor:
         """A failure during a draw that may have reached nobody. `close` raises it."""
         self._reader = source
         self._buffer_start = 0
+        self._fetched: list[bytes] = []
+        """Pieces that follow the buffer, kept here in case Ctrl-C comes while they are joined."""
+        self._closing = False
         self._refusal: str | None = None
         self._reopen = reopen
         self._parent = parent
@@ -108,22 +113,35 @@ class Cursor:
 
     def _gather(self, least: int, wanted: int) -> None:
         self.check_usable()
-        pieces = [self.buffer[self.offset :]] if self.offset < len(self.buffer) else []
-        held = len(self.buffer) - self.offset
+        if least > _MEMORY and self.length() is None:
+            raise UsageError(f"{least:,} bytes do not fit in memory; take them with chunks()")
+        unread = [self.buffer[self.offset :]] if self.offset < len(self.buffer) else []
+        held = self._count_unread()
         # Read-ahead grows with use, so that a few small draws cost a metered source little.
         ahead = min(self._buffer_start + self.offset, _MOST_READ_AHEAD)
         try:
             while held < least:
+                if self._closing:
+                    raise UsageError(_CLOSED)
                 piece = self._reader.fetch(min(max(wanted - held, ahead), _MOST_FETCHED))
                 if not piece:
                     break
-                pieces.append(piece)
+                self._fetched.append(piece)
                 held += len(piece)
+        except BaseException as error:
+            # Ctrl-C can strike inside a source, after it has moved on and before it has returned.
+            if not isinstance(error, NoisetapError) and self.source.repeatable:
+                self._read_from(self.position + self._count_unread())
+            raise
         finally:
-            self._replace_buffer(b"".join(pieces))
+            self._replace_buffer(b"".join(unread + self._fetched))
+
+    def _count_unread(self) -> int:
+        return len(self.buffer) - self.offset + sum(map(len, self._fetched))
 
     def _replace_buffer(self, unread: bytes) -> None:
         self._buffer_start, self.buffer, self.offset = self._buffer_start + self.offset, unread, 0
+        self._fetched = []
 
     def _describe_end(self, count: int) -> str:
         root = self._root or self
@@ -190,9 +208,15 @@ class Cursor:
         )
 
     def _resume(self, position: int) -> None:
-        """Carry on at `position` with a reader of our own."""
-        self.buffer, self.offset, self._buffer_start = b"", 0, position
-        self._reader = Window(self.source.rewound(), position, self.lanes.width)
+        self._replace_buffer(b"")
+        self._buffer_start = position
+        self._read_from(position)
+
+    def _read_from(self, start: int) -> None:
+        """Fetch from `start` on with a new reader of our own."""
+        old, self._reader = self._reader, Window(self.source.rewound(), start, self.lanes.width)
+        if old is not self.source:
+            old.close()
 
     def close(self, *, interrupted: bool = False) -> None:
         self._shut(interrupted)
@@ -204,12 +228,14 @@ class Cursor:
             ) from failure
 
     def _shut(self, interrupted: bool = False) -> None:
+        # Another thread's long read gives up the lock when it sees this.
+        self._closing = True
         for child in list(self._children or ()):
             child._abandon()
         with self.lock:
             if self._refusal is None:
-                self._refusal = "this stream is closed; open it again"
-                unread = len(self.buffer) - self.offset
+                self._refusal = _CLOSED
+                unread = self._count_unread()
                 self._replace_buffer(b"")
                 self.source.settle(unread, interrupted=interrupted)
                 if self._reader is not self.source:
@@ -242,7 +268,7 @@ class Cursor:
             return
         _inherited.extend((self.source, self._reader))
         if self.source.repeatable:
-            self.source = self.source.rewound()
+            self.source = self._reader = self.source.rewound()
             self.lanes = self.lanes.copied()
             self._resume(self.position)
             return

@@ -110,10 +110,10 @@ class Stream:
 
         A generator that has raised stays spent; call this again to carry on after a timeout.
         """
-        from noisetap.adapters._numpy import generator
+        from noisetap.adapters._numpy import generator, unspent
 
         with self._cursor.lock:
-            self._numpy = generator(self._cursor, self._numpy)
+            self._numpy = unspent(self._numpy) or generator(self._cursor)
             return self._numpy
 
     def stdlib(self) -> random.Random:
@@ -153,7 +153,12 @@ class Stream:
         return copy.deepcopy(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Stream, (self._cursor,), {"_numpy": self._numpy, "_stdlib": self._stdlib}
+        rng = self._numpy
+        if rng is not None:
+            from noisetap.adapters._numpy import unspent
+
+            rng = unspent(rng)
+        return Stream, (self._cursor,), {"_numpy": rng, "_stdlib": self._stdlib}
 
     def __repr__(self) -> str:
         info = self.info

@@ -4,6 +4,8 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -25,6 +27,45 @@ def test_bytes_gathered_before_a_timeout_or_the_end_are_kept():
         stream.read(6)
     assert stream.position == 0
     assert stream.read(5) == b"abcde"
+
+
+def test_a_read_beyond_memory_is_refused_at_once():
+    with pytest.raises(UsageError, match="chunks"):
+        noisetap.open("os").read(2**60)
+    with pytest.raises(EndOfStream):
+        noisetap.from_bytes(b"abc").read(2**60)
+
+
+def test_closing_ends_the_long_read_of_another_thread():
+    reading = threading.Event()
+
+    class Trickle(Scripted):
+        def fetch(self, size):
+            reading.set()
+            time.sleep(0.001)
+            return b"x"
+
+    with ThreadPoolExecutor(1) as pool, stream_of(Trickle()) as stream:
+        result = pool.submit(stream.read, 10**6)
+        reading.wait()
+    assert "closed" in str(result.exception())
+
+
+def test_an_interrupted_generator_says_so_and_is_replaced():
+    stream = stream_of(Scripted(KeyboardInterrupt(), bytes(8)))
+    rng = stream.numpy()
+    with pytest.raises(KeyboardInterrupt):
+        rng.random()
+    with pytest.raises(UsageError, match="interrupted"):
+        rng.random()
+    assert stream.numpy().random() == 0
+
+
+def test_a_spent_generator_does_not_keep_its_stream_from_being_copied():
+    stream = noisetap.from_bytes(b"abc")
+    with pytest.raises(EndOfStream):
+        stream.numpy().random()
+    assert pickle.loads(pickle.dumps(stream)).read(3) == b"abc"
 
 
 def test_an_empty_read_touches_nothing():

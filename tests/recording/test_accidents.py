@@ -1,3 +1,5 @@
+import gc
+import itertools
 import os
 import random
 import shutil
@@ -14,6 +16,7 @@ import noisetap
 from noisetap import HealthError, RecordingError, SourceError
 from noisetap.recording import _recorder, describe, verify
 from noisetap.recording._format import PAGE_SIZE
+from noisetap.recording._reader import FileReader
 from tests.fakes import Scripted, noise, stream_of
 
 DATA = noise(900_000)
@@ -75,6 +78,68 @@ def test_a_killed_recording_can_be_moved_and_extended(tmp_path):
     assert list(tmp_path.iterdir()) == [path]
 
 
+@pytest.mark.parametrize(("logged", "indexed"), [(0, False), (32, False), (32, True)])
+def test_a_kill_while_the_log_is_begun_or_removed(tmp_path, logged, indexed):
+    live, path = tmp_path / "live.ntap", tmp_path / "killed" / "run.ntap"
+    path.parent.mkdir()
+    noisetap.from_bytes(DATA, record=live).read(100)
+    with noisetap.from_bytes(DATA, cache=live) as stream:
+        stream.read(101)
+        for suffix in ("", "-wal", "-shm")[: 2 + indexed]:
+            shutil.copy(f"{live}{suffix}", f"{path}{suffix}")
+    os.truncate(f"{path}-wal", logged)
+    before = snapshot(path.parent)
+    assert everything(path) == DATA[:100]
+    assert snapshot(path.parent) == before
+    with closing(FileReader(str(path))) as reader:
+        noisetap.from_bytes(DATA, cache=path).read(len(DATA))
+        assert b"".join(reader.read_rest(reader.track("[]"), 0)) == DATA
+
+
+@pytest.mark.parametrize("how", [None, "record", "cache"])
+def test_ctrl_c_at_any_moment_leaves_no_gap(tmp_path, how):
+    for moment in itertools.count(0, 7):
+        path = tmp_path / f"{moment}.ntap"
+        with noisetap.from_bytes(DATA[:999], **({how: path} if how else {})) as stream:
+            stream.read(50)
+            if not interrupted(lambda: stream.read(100), moment):
+                break
+            start = stream.position
+            assert stream.read(999 - start) == DATA[start:999]
+        assert how is None or (everything(path) == DATA[:999] and verify(path).ok)
+    assert moment > 9
+
+
+def interrupted(job, moment):
+    """Raises where Python looks for signals: on entering a function, and on return from C."""
+    chances = itertools.count()
+
+    def interrupt(frame, event, _):
+        ours = frame.f_code is not interrupted.__code__
+        if ours and event in ("call", "c_return") and next(chances) == moment:
+            raise KeyboardInterrupt
+
+    sys.setprofile(interrupt)
+    try:
+        job()
+    except KeyboardInterrupt:
+        return True
+    finally:
+        sys.setprofile(None)
+    return False
+
+
+def test_a_thread_goes_on_recording_after_the_main_one_has_ended(tmp_path):
+    code = """
+import sys, threading, noisetap
+stream = noisetap.open("os", record=sys.argv[1])
+threading.Thread(target=lambda: (threading.main_thread().join(), stream.read(900_000))).start()
+"""
+    subprocess.run([sys.executable, "-c", code, tmp_path / "run.ntap"], check=True)
+    facts = describe(tmp_path / "run.ntap")
+    assert (facts["bytes"], facts["cut_short"]) == (900_000, None)
+
+
 @pytest.mark.parametrize("killed", [False, True])
 def test_replay_from_a_read_only_folder(tmp_path, killed):
     path = tmp_path / "run.ntap"
@@ -100,6 +165,14 @@ def test_a_full_disk_loses_nothing_that_was_delivered(tmp_path, room):
     assert everything(path).startswith(child.stdout)
     assert describe(path)["cut_short"]
     assert verify(path).ok
+
+
+def test_a_stream_collected_in_a_cycle_is_finished(tmp_path):
+    cycle = [noisetap.open("os", record=tmp_path / "run.ntap")]
+    cycle.append(cycle)
+    del cycle
+    gc.collect()
+    assert describe(tmp_path / "run.ntap")["cut_short"] is None
 
 
 def test_a_failed_source_cuts_it_short(tmp_path):

@@ -61,6 +61,42 @@ def test_substreams_are_extended_without_shifting_or_repeating(path, source):
     assert len({everything[i : i + 16] for i in range(len(everything))}) == len(everything)
 
 
+def test_a_file_is_known_by_its_bytes_and_never_repeated(path, tmp_path):
+    for name, data in {"a": noise(300), "alias": noise(600), "b": noise(300, "b")}.items():
+        (tmp_path / name).write_bytes(data)
+    noisetap.open(tmp_path / "a", cache=path).read(300)
+    for name, expected in {"alias": noise(600), "b": noise(600) + noise(300, "b")}.items():
+        with pytest.warns(UserWarning, match="holds bytes of"):
+            assert b"".join(noisetap.open(tmp_path / name, cache=path).chunks()) == expected
+
+
+@pytest.mark.parametrize("source", ["pcg64:1", "sim:quantis,seed=1"])
+def test_another_spelling_of_an_address_does_not_restart_it(path, source):
+    noisetap.open(source, cache=path).read(100)
+    with pytest.warns(UserWarning, match="holds bytes of"):
+        stream = noisetap.open(source, cache=path, entropy=7)
+    with stream, noisetap.open(source) as plain:
+        assert stream.read(30_000) == plain.read(30_000)
+
+
+def test_a_cache_that_another_stream_makes_first_is_used(path):
+    def open_slowly():
+        cached(path, Scripted(b"abc")).read(3)
+        return Scripted()
+
+    assert stream_of(_recorder.cache(open_slowly, str(path), "scripted", "auto")).read(3) == b"abc"
+
+
+def test_a_run_that_extends_a_cache_beside_an_unread_substream_replays(path):
+    def run(stream):
+        with stream:
+            stream.substream("unread")
+            return stream.read(1000)
+
+    noisetap.open("os", cache=path).read(100)
+    assert run(noisetap.open("os", cache=path)) == run(noisetap.open(path))
+
+
 def test_no_byte_of_a_metered_reply_is_wasted(path):
     with cached(path, Scripted(noise(20_480))) as stream:
         stream.read(32)

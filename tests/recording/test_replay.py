@@ -1,5 +1,6 @@
 import hashlib
 import json
+import os
 import pickle
 import shutil
 import sqlite3
@@ -138,6 +139,19 @@ def test_many_processes_replay_references_without_writing(tmp_path):
     with ProcessPoolExecutor(3, mp_context=get_context("spawn")) as pool:
         assert b"".join(pool.map(methodcaller("read", 200_000), parts)) == data
     assert (path.read_bytes(), tmp_path.stat().st_mtime_ns) == before
+
+
+def test_a_replay_that_outlives_the_writer_ends_with_the_delivered_bytes(tmp_path):
+    with noisetap.open("os", record=tmp_path / "run.ntap") as stream:
+        seen = stream.read(5)
+        replay = noisetap.open(tmp_path / "run.ntap")
+    assert b"".join(replay.chunks()) == seen
+
+
+def test_a_pipe_is_refused_and_not_waited_for(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(RecordingError, match="regular file"):
+        describe(tmp_path / "pipe")
 
 
 def test_a_reference_notices_that_its_recording_was_replaced(tmp_path):

@@ -20,6 +20,7 @@ typedef struct {
     PyObject *buffer;
     PyObject *cursor;
     PyObject *on_unlocked_failure;
+    PyObject *interrupted;
     PyObject *failure;
     int depth;
     unsigned long owner;
@@ -185,7 +186,14 @@ static PyObject *feed_acquire(PyObject *self, PyObject *Py_UNUSED(none)) {
     Feed *feed = (Feed *)self;
     if (call_lock(feed, ACQUIRE) < 0) return NULL;
     /* Failure is sticky, since RandomState may have cached a normal made from filler. */
-    if (feed->failure != NULL) return call_lock(feed, RELEASE) < 0 ? NULL : raise_failure(feed);
+    if (feed->failure != NULL) {
+        if (call_lock(feed, RELEASE) < 0) return NULL;
+        /* Raising Ctrl-C again would look as if it had been pressed again. */
+        if (PyErr_GivenExceptionMatches(feed->failure, PyExc_Exception)) return raise_failure(feed);
+        PyErr_SetString(feed->interrupted,
+                        "this generator was interrupted in a draw; call numpy() for a new one");
+        return NULL;
+    }
     feed->owner = PyThread_get_thread_ident();
     feed->depth++;
     if (give_back(feed) < 0 || borrow(feed) < 0) keep_failure(feed);
@@ -239,12 +247,13 @@ static int set_half(PyObject *self, PyObject *value, void *Py_UNUSED(closure)) {
 }
 
 static PyObject *feed_new(PyTypeObject *type, PyObject *arguments, PyObject *Py_UNUSED(keywords)) {
-    PyObject *cursor, *callback;
-    if (!PyArg_ParseTuple(arguments, "OO", &cursor, &callback)) return NULL;
+    PyObject *cursor, *callback, *interrupted;
+    if (!PyArg_ParseTuple(arguments, "OOO", &cursor, &callback, &interrupted)) return NULL;
     Feed *feed = (Feed *)PyType_GenericAlloc(type, 0);
     if (feed == NULL) return NULL;
     feed->cursor = Py_NewRef(cursor);
     feed->on_unlocked_failure = Py_NewRef(callback);
+    feed->interrupted = Py_NewRef(interrupted);
     return (PyObject *)feed;
 }
 
@@ -253,6 +262,7 @@ static int feed_traverse(PyObject *self, visitproc visit, void *arg) {
     Py_VISIT(Py_TYPE(self));
     Py_VISIT(feed->cursor);
     Py_VISIT(feed->on_unlocked_failure);
+    Py_VISIT(feed->interrupted);
     Py_VISIT(feed->failure);
     return 0;
 }
@@ -264,6 +274,7 @@ static void feed_dealloc(PyObject *self) {
     Py_XDECREF(feed->buffer);
     Py_XDECREF(feed->cursor);
     Py_XDECREF(feed->on_unlocked_failure);
+    Py_XDECREF(feed->interrupted);
     Py_XDECREF(feed->failure);
     PyObject_GC_Del(self);
     Py_DECREF(type);

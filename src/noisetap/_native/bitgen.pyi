@@ -6,7 +6,10 @@ class Feed:
     """The upper half of the last word, if a 32-bit draw left it."""
 
     def __init__(
-        self, cursor: Any, on_unlocked_failure: Callable[[Any, BaseException], type[BaseException]]
+        self,
+        cursor: Any,
+        on_unlocked_failure: Callable[[Any, BaseException], type[BaseException]],
+        interrupted: type[Exception],
     ) -> None: ...
     @property
     def failed(self) -> bool: ...

@@ -44,7 +44,7 @@ class StreamBitGenerator(np.random.BitGenerator):
     def __init__(self, cursor: Cursor, half: int | None = None) -> None:
         super().__init__(_StreamSeeds(cursor))  # type: ignore[arg-type]
         self._cursor = cursor
-        self._feed = Feed(cursor, _on_unlocked_failure)
+        self._feed = Feed(cursor, _on_unlocked_failure, UsageError)
         self._feed.half = half
         self._feed.install(self.capsule)
         _bit_generators.add(self)
@@ -81,10 +81,11 @@ class StreamBitGenerator(np.random.BitGenerator):
         return self
 
 
-def generator(cursor: Cursor, previous: np.random.Generator | None) -> np.random.Generator:
-    """The stream's generator, or a new one if that is spent."""
-    if previous is not None and not previous.bit_generator.lock.failed:  # type: ignore[attr-defined]
-        return previous
+def unspent(rng: np.random.Generator | None) -> np.random.Generator | None:
+    return None if rng is None or rng.bit_generator.lock.failed else rng  # type: ignore[attr-defined]
+
+
+def generator(cursor: Cursor) -> np.random.Generator:
     cursor.check_usable()
     recorded_with = cursor.source.info.versions.get("numpy", np.__version__)
     if recorded_with != np.__version__:

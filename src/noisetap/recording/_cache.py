@@ -2,12 +2,15 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import closing
 
 from noisetap._source import Info, Source
 from noisetap.errors import RecordingError, UsageError
 from noisetap.recording._format import MAIN_TRACK
 from noisetap.recording._provenance import Run
 from noisetap.recording._reader import Reader
+
+_COMPARED = 32
 
 
 def check_request(name: str, runs: list[Run], address: str, debias: str) -> None:
@@ -38,14 +41,26 @@ def check_source(cache: Reader, info: Info) -> None:
 
 def used_before(cache: Reader, source: Source) -> int:
     """How far earlier runs got in a source that gives the same bytes each time it is opened."""
-    info, runs = source.info, cache.runs()
-    restarts = source.repeatable or info.origin == "emulated"
-    if not restarts or all(run["source"] != info.source for run in runs):
+    runs = cache.runs()
+    if not _may_repeat(cache, runs, source):
         return 0
     if source.keyed or not cache.count_substreams():
         main = cache.track(MAIN_TRACK)
         return main.size if main else 0
     return cache.total_size() + sum(int(run["dropped"]) for run in runs)
+
+
+def _may_repeat(cache: Reader, runs: list[Run], source: Source) -> bool:
+    """One source has many addresses, so only a file that begins otherwise is known to be new."""
+    info = source.info
+    if info.origin != "recorded":
+        return source.repeatable or info.origin == "emulated"
+    if not source.repeatable or source.keyed or any(run["source"] == info.source for run in runs):
+        return True
+    with closing(source.rewound()) as twin:
+        first = twin.fetch(_COMPARED)[:_COMPARED]
+    starts = cache.query("SELECT substr(data, 1, ?) FROM chunks WHERE start = 0", len(first))
+    return any(first.startswith(start) for (start,) in starts)
 
 
 def _debiasers(stages: Sequence[str]) -> list[str]:

@@ -11,6 +11,9 @@ from noisetap.errors import RecordingError
 from noisetap.recording._format import log_of
 from noisetap.recording._reader import connect
 
+# Were a connection garbage together with its stream, Python might close it first.
+_writing: set[sqlite3.Connection] = set()
+
 
 def refuse_existing(path: str) -> None:
     if os.path.lexists(path):
@@ -20,8 +23,8 @@ def refuse_existing(path: str) -> None:
         )
     if os.path.exists(log_of(path)):
         raise RecordingError(
-            f"{path}-wal holds the last bytes of a recording that was cut short; choose another "
-            "name, or remove it and its -shm file"
+            f"{path}-wal is left from an earlier recording, and may hold its last bytes; choose "
+            "another name, or remove it and its -shm file"
         )
 
 
@@ -54,9 +57,10 @@ class WriteAccess:
     def __init__(self, path: str) -> None:
         self._path = path
         with ExitStack() as stack:
-            locked = os.path.exists(log_of(path))
-            if locked:
+            locked = False
+            with suppress(FileNotFoundError):
                 self._lock_log(stack)
+                locked = True
             self.connection = stack.enter_context(closing(connect(path, "mode=rw")))
             if self.connection.execute("PRAGMA journal_mode").fetchone() != ("wal",):
                 # A journal file left by a kill could not be rolled back by a replay.
@@ -67,6 +71,8 @@ class WriteAccess:
             self.connection.execute("SELECT count(*) FROM runs").fetchall()
             if not locked or not os.fstat(self._log).st_nlink:
                 self._lock_log(stack)
+            _writing.add(self.connection)
+            stack.callback(_writing.discard, self.connection)
             self._held = stack.pop_all()
 
     def _lock_log(self, stack: ExitStack) -> None:

@@ -14,6 +14,7 @@ VERSION = 1
 APPLICATION_ID = b"NTAP"
 MAIN_TRACK = key_text(())
 PAGE_SIZE = 8192
+LOG_HEADER_SIZE = 32
 
 SCHEMA = f"""
 PRAGMA page_size = {PAGE_SIZE};
@@ -59,6 +60,18 @@ def checksum(*fields: object, data: bytes | memoryview = b"") -> bytes:
 def log_of(path: str) -> str:
     """SQLite's write-ahead log, which is there while a recording is made and after a crash."""
     return os.path.realpath(path) + "-wal"
+
+
+def index_of(path: str) -> str:
+    """The log's index, which SQLite can make again."""
+    return os.path.realpath(path) + "-shm"
+
+
+def log_size(path: str) -> int | None:
+    try:
+        return os.path.getsize(log_of(path))
+    except OSError:
+        return None
 
 
 def read_header(path: str) -> bytes:
@@ -112,6 +125,8 @@ def translated(name: str, verb: str) -> Iterator[None]:
         cause = getattr(error, "strerror", None) or error
         if code == sqlite3.SQLITE_BUSY:
             remedy = "wait for the program that is using it"
+        elif code == sqlite3.SQLITE_READONLY:
+            remedy = "check its permissions, and close any replay of it in this process"
         else:
             remedy = "check the folder, its permissions and the free space"
         raise RecordingError(f"cannot {verb} {name} ({cause}); {remedy}") from error

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from noisetap.recording._format import MAIN_TRACK, VERSION, DamageError
-from noisetap.recording._reader import Reader, Track
+from noisetap.recording._reader import FileReader, Reader, Track
 from noisetap.recording._replay import checked_runs
 
 
@@ -48,7 +48,7 @@ class Verification:
 
 def describe(path: str | os.PathLike[str]) -> dict[str, Any]:
     """A recording's provenance and tracks, as `noisetap info --json` prints them."""
-    with closing(Reader.open(os.fspath(path))) as reader:
+    with closing(FileReader(os.fspath(path))) as reader:
         runs = checked_runs(reader)
         tracks = [track for key in reader.keys() if (track := reader.track(key))]  # noqa: SIM118
         main = reader.track(MAIN_TRACK)
@@ -82,7 +82,7 @@ def verify(
             on_intact(data)
 
     try:
-        with closing(Reader.open(os.fspath(path))) as reader:
+        with closing(FileReader(os.fspath(path))) as reader:
             try:
                 cut_short = checked_runs(reader)[-1]["cut_short"]
             except DamageError:
@@ -115,6 +115,8 @@ def _verify_track(reader: Reader, key: str, keep: Callable[[bytes], None]) -> li
                 start = damage.pop().start or 0
             damage.append(Damage("missing, or failing the checksum", key, start, offset))
         else:
+            if not data:
+                break
             digest.update(data)
             keep(data)
             offset += len(data)

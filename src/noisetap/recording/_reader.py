@@ -3,14 +3,16 @@
 import json
 import os
 import sqlite3
+import stat
 import threading
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from noisetap.errors import RecordingError
 from noisetap.recording import _format
-from noisetap.recording._format import MAIN_TRACK, checksum, damaged, translated
+from noisetap.recording._format import MAIN_TRACK, DamageError, checksum, damaged, translated
 from noisetap.recording._provenance import Run
 
 _LOCK_WAIT = 10.0
@@ -25,9 +27,11 @@ class Track(NamedTuple):
 
 def connect(path: str, parameters: str) -> sqlite3.Connection:
     uri = f"{Path(path).absolute().as_uri()}?{parameters}"
-    return sqlite3.connect(
+    connection = sqlite3.connect(
         uri, uri=True, timeout=_LOCK_WAIT, isolation_level=None, check_same_thread=False
     )
+    connection.text_factory = lambda text: text.decode(errors="replace")
+    return connection
 
 
 class Reader:
@@ -35,38 +39,8 @@ class Reader:
 
     def __init__(self, connection: sqlite3.Connection, name: str) -> None:
         self.name = name
-        self.lacks_log = False
         self._connection = connection
         self._lock = threading.RLock()
-        connection.text_factory = lambda text: text.decode(errors="replace")
-
-    @staticmethod
-    def open(path: str, name: str | None = None) -> "Reader":
-        """Opens a file without writing to it or beside it."""
-        name = name or path
-        log = _format.log_of(path)
-        with translated(name, "read"):
-            has_log = os.path.exists(log)
-            lacks_log = not has_log and _format.read_header(path)[18:20] == b"\2\2"
-            if lacks_log:
-                connection = connect(path, "immutable=1")
-            elif has_log and not os.path.exists(log.removesuffix("wal") + "shm"):
-                # Only in exclusive mode does SQLite index a log in memory, not in a new file.
-                connection = connect(path, "mode=ro&vfs=unix-none")
-                connection.execute("PRAGMA locking_mode = EXCLUSIVE")
-            else:
-                connection = connect(path, "mode=ro&readonly_shm=1" if has_log else "mode=ro")
-        reader = Reader(connection, name)
-        reader.lacks_log = lacks_log
-        try:
-            # Without this SQLite refuses the whole of a truncated file, intact part and all.
-            reader.query("PRAGMA writable_schema = ON")
-            reader.check_format()
-            reader.query("PRAGMA cache_size = 64")
-        except BaseException:
-            reader.close()
-            raise
-        return reader
 
     def check_format(self) -> None:
         if self.query("PRAGMA application_id") != [(int.from_bytes(_format.APPLICATION_ID),)]:
@@ -90,11 +64,7 @@ class Reader:
             row != (number, row[1], checksum(number, row[1])) for number, row in enumerate(rows, 1)
         ):
             raise damaged(self.name, "its provenance fails its checksum")
-        runs = [json.loads(text) for _, text, _ in rows]
-        if self.lacks_log and runs[-1]["ended"] is None:
-            log = os.path.basename(self.name) + "-wal"
-            runs[-1]["cut_short"] += f"; its last bytes may be in {log}, which is not beside it"
-        return runs
+        return [json.loads(text) for _, text, _ in rows]
 
     def count_substreams(self) -> int:
         return int(self.query("SELECT count(*) FROM tracks")[0][0]) - 1
@@ -140,7 +110,13 @@ class Reader:
         """From `offset` to the end of its chunk; empty at the end of the track."""
         if offset >= track.size:
             return b""
-        start, data = self.chunk_at(track, offset)
+        try:
+            start, data = self.chunk_at(track, offset)
+        except DamageError:
+            # A writer drops what it has read ahead when it closes.
+            if (current := self.track(track.key)) and offset >= current.size:
+                return b""
+            raise
         return data[offset - start : track.size - start]
 
     def read_rest(self, track: Track, offset: int) -> Iterator[bytes]:
@@ -151,3 +127,77 @@ class Reader:
     def close(self) -> None:
         with self._lock:
             self._connection.close()
+
+
+class FileReader(Reader):
+    """Reads a file without writing to it or beside it, whatever state a writer left it in."""
+
+    def __init__(self, path: str, name: str | None = None) -> None:
+        name = name or path
+        self._path = os.path.abspath(path)
+        with translated(name, "read"):
+            status = os.stat(path)
+            if not stat.S_ISREG(status.st_mode):
+                raise RecordingError(f"{name} is not a regular file; give a recording's path")
+            self._inode = status.st_ino
+            super().__init__(self._connect(), name)
+        try:
+            self.check_format()
+            self.query("PRAGMA cache_size = 64")
+        except BaseException:
+            self.close()
+            raise
+
+    def _connect(self) -> sqlite3.Connection:
+        path, state = self._path, self._state()
+        logged, has_index = _format.log_size(path), os.path.exists(_format.index_of(path))
+        self._lacks_log = logged is None and _format.read_header(path)[18:20] == b"\2\2"
+        # SQLite would refuse a log that is only a header, and delete an empty one.
+        if self._lacks_log or logged == _format.LOG_HEADER_SIZE or (logged == 0 and not has_index):
+            connection = connect(path, "immutable=1")
+        elif logged and not has_index:
+            # Only in exclusive mode does SQLite index a log in memory, not in a new file.
+            connection = connect(path, "mode=ro&vfs=unix-none")
+            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+        else:
+            connection = connect(path, "mode=ro" if logged is None else "mode=ro&readonly_shm=1")
+            state = None
+        self._unlocked_at = state
+        # Without this SQLite refuses the whole of a truncated file, intact part and all.
+        connection.execute("PRAGMA writable_schema = ON")
+        return connection
+
+    def _state(self) -> tuple[int, int, int | None] | None:
+        """What a writer would change; None once the path names another file or none."""
+        with suppress(OSError):
+            if (status := os.stat(self._path)).st_ino == self._inode:
+                return status.st_mtime_ns, status.st_size, _format.log_size(self._path)
+        return None
+
+    def _renewed(self) -> bool:
+        """A connection that takes no locks is replaced if a writer has been at work."""
+        if self._unlocked_at is None or self._state() in (None, self._unlocked_at):
+            return False
+        with translated(self.name, "read"):
+            self._connection.close()
+            self._connection = self._connect()
+        return True
+
+    def query(self, statement: str, *values: object) -> list[Any]:
+        with self._lock:
+            while True:
+                try:
+                    rows = super().query(statement, *values)
+                except DamageError:
+                    if not self._renewed():
+                        raise
+                else:
+                    if not self._renewed():
+                        return rows
+
+    def runs(self) -> list[Run]:
+        runs = super().runs()
+        if self._lacks_log and runs[-1]["ended"] is None:
+            log = os.path.basename(self.name) + "-wal"
+            runs[-1]["cut_short"] += f"; its last bytes may be in {log}, which is not beside it"
+        return runs

@@ -12,7 +12,7 @@ from noisetap.errors import NoisetapError, RecordingError
 from noisetap.recording import _cache
 from noisetap.recording._files import refuse_existing
 from noisetap.recording._provenance import replay_info
-from noisetap.recording._reader import Reader
+from noisetap.recording._reader import FileReader, Reader
 from noisetap.recording._replay import checked_runs
 from noisetap.recording._supply import Supply
 from noisetap.recording._writer import IN_MEMORY, Writer
@@ -55,7 +55,7 @@ class _Recorder:
 
     def start_from_file(self, address: str, debias: str) -> None:
         with ExitStack() as on_failure:
-            self._store = Reader.open(self._name)
+            self._store = FileReader(self._name)
             on_failure.callback(self._store.close)
             runs = checked_runs(self._store)
             _cache.check_request(self._name, runs, address, debias)
@@ -73,11 +73,14 @@ class _Recorder:
     def open_track(self, key: Key) -> None:
         with self._lock:
             self._readers[key] += 1
-            if key and not self._has_substreams and self._cached is None:
-                # Even an unread substream leaves a track, or a replay would be cut into lanes.
-                assert isinstance(self._store, Writer)
-                self._store.append(key, b"")
-                self._has_substreams = True
+            self._mark_substreams()
+
+    def _mark_substreams(self) -> None:
+        """Even an unread substream leaves a track, or a replay would be cut into lanes."""
+        if self._source is not None and not self._has_substreams and len(self._readers) > 1:
+            assert isinstance(self._store, Writer)
+            self._store.append(next(key for key in self._readers if key), b"")
+            self._has_substreams = True
 
     def fetch(self, reader: "_TrackSource", size: int) -> bytes:
         with self._lock:
@@ -98,8 +101,8 @@ class _Recorder:
             self._store.close()
             try:
                 self._store = Writer.reopen(self._path, self._name)
-            except RecordingError:
-                self._store = Reader.open(self._path, self._name)
+            except BaseException:
+                self._store = FileReader(self._path, self._name)
                 raise
             if self._store.runs()[0]["id"] != identity:
                 self._store.close()
@@ -112,6 +115,7 @@ class _Recorder:
             self._store.begin_run(source.info)
             on_failure.pop_all()
         self._source, self._supply = source, Supply(source, start)
+        self._mark_substreams()
 
     def _extend(self, reader: "_TrackSource", size: int) -> bytes:
         assert self._source is not None
@@ -122,7 +126,7 @@ class _Recorder:
                 reader.supply = Supply(self._source.derive(reader.key), reader.offset)
             supply = reader.supply
         try:
-            data = supply.deal(size, self._store, reader.key)
+            data = supply.deal(size, self._store, reader.key, reader.offset)
         except NoisetapError as error:
             self._failure = str(error)
             raise
@@ -155,9 +159,8 @@ class _Recorder:
                 if not source.repeatable and (spare := self._supply.spare):
                     store.append((), spare)
                 return
-            for key, delivered in self._delivered.items():
-                if self._settled[key] == self._readers[key]:
-                    store.trim(key, delivered)
+            settled = [key for key, count in self._readers.items() if self._settled[key] == count]
+            store.trim({key: self._delivered[key] for key in settled})
 
 
 class _TrackSource(Source):
@@ -204,8 +207,13 @@ def record(open_source: Callable[[], Source], path: str) -> Source:
 
 def cache(open_source: Callable[[], Source], path: str, address: str, debias: str) -> Source:
     recorder = _Recorder(path, open_source, is_cache=True)
-    if path != IN_MEMORY and os.path.lexists(path):
-        recorder.start_from_file(address, debias)
-    else:
+    try:
         recorder.start_new()
+    except RecordingError:
+        # Asking only now also finds a file that another process made meanwhile.
+        if not os.path.lexists(path):
+            raise
+    else:
+        return _TrackSource(recorder, ())
+    recorder.start_from_file(address, debias)
     return _TrackSource(recorder, ())

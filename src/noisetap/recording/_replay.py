@@ -8,7 +8,7 @@ from noisetap._source import Info, Key, Source, key_text
 from noisetap.errors import RecordingError
 from noisetap.recording._format import damaged
 from noisetap.recording._provenance import Run, replay_info
-from noisetap.recording._reader import Reader, Track
+from noisetap.recording._reader import FileReader, Reader, Track
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class _Reference:
     has_substreams: bool
 
     def open(self) -> Reader:
-        reader = Reader.open(self.path, self.name)
+        reader = FileReader(self.path, self.name)
         try:
             if reader.runs()[0]["id"] != self.identity:
                 raise RecordingError(
@@ -99,7 +99,7 @@ def checked_runs(reader: Reader) -> list[Run]:
 
 
 def replay(path: str) -> Source:
-    with closing(Reader.open(path)) as reader:
+    with closing(FileReader(path)) as reader:
         runs = checked_runs(reader)
         reference = _Reference(
             os.path.abspath(path),

@@ -4,11 +4,12 @@ import hashlib
 import json
 import sqlite3
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import asdict
 
 from noisetap._source import Event, Info, Key, key_text, now
+from noisetap.errors import RecordingError
 from noisetap.recording import _files
 from noisetap.recording._format import MAIN_TRACK, PAGE_SIZE, SCHEMA, checksum, translated
 from noisetap.recording._provenance import Run, new_run
@@ -51,11 +52,9 @@ class Writer(Reader):
             connection.execute("PRAGMA synchronous = NORMAL")
             draft = Writer(connection, path, connection.close)
             draft._run = run
-            with draft._transaction():
-                draft._store_track(MAIN_TRACK, 0)
-                draft._store_run()
+            draft._atomically(lambda: draft._store_track(MAIN_TRACK, 0), draft._store_run)
 
-        with translated(path, "create"):
+        with translated(path, "create"), ExitStack() as on_failure:
             if path == IN_MEMORY:
                 connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
                 fill(connection)
@@ -63,6 +62,10 @@ class Writer(Reader):
             else:
                 _files.create(path, fill)
                 writer = Writer.reopen(path)
+                on_failure.callback(writer.close)
+                if len(writer.runs()) > 1:
+                    raise RecordingError(f"another stream took {path} first; use another file")
+                on_failure.pop_all()
         writer._run, writer._noted = run, set(info.events)
         return writer
 
@@ -80,31 +83,34 @@ class Writer(Reader):
     def begin_run(self, info: Info) -> None:
         self._run_number = len(self.runs()) + 1
         self._run, self._noted = new_run(info), set(info.events)
-        with self._transaction():
-            self._store_run()
+        self._atomically(self._store_run)
 
     def append(self, key: Key, data: bytes) -> None:
         name = key_text(key)
-        with self._transaction():
-            track = self.track(name) or Track(self._store_track(name, 0), name, 0, None)
-            start, digest = self._last_mark(track)
-            marks = []
-            rest = memoryview(data)
-            if track.size + len(data) - start < _SMALLEST_SEALED:
-                start = track.size
-            else:
-                rest = memoryview(b"".join([*self._take_rest(track, start), data]))
-            while len(rest) >= _SMALLEST_SEALED:
-                size = min(len(rest) - (len(rest) - _IN_TREE) % _PAGE_ROOM, _LARGEST_SEALED)
-                self._store_chunk(track, start, rest[:size])
-                digest = digest.copy()
-                digest.update(rest[:size])
-                start, rest = start + size, rest[size:]
-                marks.append((start, digest))
-            self._store_chunk(track, start, rest)
-            self._store_track(name, track.size + len(data))
+        marks: list[_Mark] = []
+        self._atomically(lambda: marks.extend(self._append(name, data)))
         if marks:
             self._marks.setdefault(name, deque(maxlen=_MARKS_KEPT)).extend(marks)
+
+    def _append(self, name: str, data: bytes) -> list[_Mark]:
+        track = self.track(name) or Track(self._store_track(name, 0), name, 0, None)
+        start, digest = self._last_mark(track)
+        marks = []
+        rest = memoryview(data)
+        if track.size + len(data) - start < _SMALLEST_SEALED:
+            start = track.size
+        else:
+            rest = memoryview(b"".join([*self._take_rest(track, start), data]))
+        while len(rest) >= _SMALLEST_SEALED:
+            size = min(len(rest) - (len(rest) - _IN_TREE) % _PAGE_ROOM, _LARGEST_SEALED)
+            self._store_chunk(track, start, rest[:size])
+            digest = digest.copy()
+            digest.update(rest[:size])
+            start, rest = start + size, rest[size:]
+            marks.append((start, digest))
+        self._store_chunk(track, start, rest)
+        self._store_track(name, track.size + len(data))
+        return marks
 
     def note(self, info: Info) -> None:
         """Keeps the provenance up to date. A new event is stored at once, the rest on closing."""
@@ -113,49 +119,49 @@ class Writer(Reader):
         if fresh := [asdict(event) for event in info.events if event not in self._noted]:
             self._noted = set(info.events)
             self._run["events"] = (self._run["events"] + fresh)[-_EVENTS_KEPT:]
-            with self._transaction():
-                self._store_run()
+            self._atomically(self._store_run)
 
-    def trim(self, key: Key, size: int) -> None:
+    def trim(self, sizes: Mapping[Key, int]) -> None:
         """Drops what was read ahead and never delivered."""
+        self._atomically(lambda: self._trim(sizes), self._store_run)
+
+    def _trim(self, sizes: Mapping[Key, int]) -> None:
         assert self._run is not None
-        track = self.track(key_text(key))
-        if track is None or size >= track.size:
-            return
-        with self._transaction():
+        for key, size in sizes.items():
+            track = self.track(key_text(key))
+            if track is None or size >= track.size:
+                continue
+            marks = self._marks.get(track.key)
+            while marks and marks[-1][0] > size:
+                marks.pop()
             start, data = self.chunk_at(track, size)
             self._delete_from(track, start)
             self._store_chunk(track, start, memoryview(data)[: size - start])
             self._store_track(track.key, size)
-        marks = self._marks.get(track.key)
-        while marks and marks[-1][0] > size:
-            marks.pop()
-        self._run["dropped"] += track.size - size
+            self._run["dropped"] += track.size - size
 
     def close(self, cut_short: str | None = None) -> None:
         """Finishes the run, and leaves one file."""
         try:
             if self._run is not None:
                 self._run |= {"ended": now(), "cut_short": cut_short}
-                with self._transaction():
-                    for key in self.keys("sha256 IS NULL"):
-                        self._finish_track(key)
-                    self._store_run()
+                self._atomically(self._finish_tracks, self._store_run)
                 with translated(self.name, "write to"):
                     self._connection.executescript("PRAGMA incremental_vacuum")
         finally:
             self._run = None
             self._release()
 
-    def _finish_track(self, key: str) -> None:
-        track = self.track(key)
-        assert track is not None
-        start, digest = self._last_mark(track)
-        rest = b"".join(self._take_rest(track, start))
-        self._store_chunk(track, start, memoryview(rest))
-        digest = digest.copy()
-        digest.update(rest)
-        self._store_track(key, track.size, digest.hexdigest())
+    def _finish_tracks(self) -> None:
+        for key in self.keys("sha256 IS NULL"):
+            track = self.track(key)
+            assert track is not None
+            start, digest = self._last_mark(track)
+            rest = b"".join(self._take_rest(track, start))
+            self._store_chunk(track, start, memoryview(rest))
+            digest = digest.copy()
+            digest.update(rest)
+            self._store_track(key, track.size, digest.hexdigest())
 
     def _last_mark(self, track: Track) -> _Mark:
         marks = self._marks.get(track.key)
@@ -199,8 +205,9 @@ class Writer(Reader):
         row = (self._run_number, text, checksum(self._run_number, text))
         self._connection.execute("INSERT OR REPLACE INTO runs VALUES (?, ?, ?)", row)
 
-    @contextmanager
-    def _transaction(self) -> Iterator[None]:
+    def _atomically(self, *steps: Callable[[], object]) -> None:
+        # Ctrl-C on the way into or out of a context manager of ours would leave a transaction open.
         with self._lock, translated(self.name, "write to"), self._connection:
             self._connection.execute("BEGIN IMMEDIATE")
-            yield
+            for step in steps:
+                step()
