@@ -6,17 +6,35 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from contextlib import suppress
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
 import noisetap
-from noisetap.cli._main import _COMMANDS
+from noisetap.cli import _main
 from noisetap.recording import describe
 from tests.fakes import noise
 
 NOISETAP = [sys.executable, "-m", "noisetap"]
+
+
+@pytest.fixture
+def in_process(tmp_path, monkeypatch, capfd):
+    """Runs the command without the cost of a new Python, and leaves this one's settings alone."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(_main, "gc", Mock())
+    monkeypatch.setattr(signal, "signal", Mock())
+
+    def run(arguments):
+        monkeypatch.setattr(sys, "argv", ["noisetap", *arguments.split()])
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as ended:
+            _main.main()
+        return ended.value.code, capfd.readouterr()
+
+    return run
 
 
 def test_the_demo_does_the_main_job():
@@ -29,7 +47,7 @@ def test_the_demo_does_the_main_job():
 
 def test_help_names_every_command(cli):
     overview = cli("--help").stdout.decode()
-    assert all(f"\n  {name} " in overview for name in _COMMANDS)
+    assert all(f"\n  {name} " in overview for name in _main._COMMANDS)
     assert cli("--version").stdout.decode() == f"noisetap {noisetap.__version__}\n"
 
 
@@ -77,20 +95,21 @@ def test_record_for_a_duration(cli, tmp_path):
         ("seed os --bits 0 --record new.ntap", 2, "at least 1"),
         ("seed data.bin --count 99", 3, "ends after 1,000"),
         ("record os run.ntap -n 8", 2, "never overwritten"),
+        ("record os - -n 8", 2, "name one"),
         ("info data.bin", 2, "not a noisetap recording"),
         ("info absent.ntap", 2, "No such file"),
         ("verify data.bin", 2, "not a noisetap recording"),
     ],
 )
-def test_a_failure_is_one_line_and_loses_nothing(cli, tmp_path, arguments, status, words):
+def test_a_failure_is_one_line_and_loses_nothing(in_process, tmp_path, arguments, status, words):
     (tmp_path / "data.bin").write_bytes(noise(1000))
     (tmp_path / "kept.bin").write_bytes(b"kept")
     noisetap.open("os", record=tmp_path / "run.ntap").close()
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    result = cli(*arguments.split())
-    [line] = [line for line in result.stderr.splitlines() if not line.startswith("source: ")]
+    exited_with, (out, err) = in_process(arguments)
+    [line] = [line for line in err.splitlines() if not line.startswith("source: ")]
     assert words in line
-    assert (result.returncode, result.stdout) == (status, b"")
+    assert (exited_with, out) == (status, "")
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
@@ -109,6 +128,13 @@ def test_a_file_on_standard_input_is_not_overwritten(tmp_path):
     with path.open("rb") as file:
         result = subprocess.run([*NOISETAP, "read", "-", "-n", "8", "-o", path], stdin=file)
     assert (result.returncode, path.read_bytes()) == (2, noise(1000))
+
+
+def test_notes_stay_out_of_the_data_with_standard_error_closed():
+    command = [*NOISETAP, "read", "-"]
+    assert subprocess.check_output(
+        command, input=noise(999), preexec_fn=lambda: os.close(2)
+    ) == noise(999)
 
 
 def test_a_closed_pipe_ends_it_quietly():

@@ -28,14 +28,8 @@ def _lines(path: str, facts: dict[str, Any]) -> Iterator[tuple[str, str]]:
     main, substreams = facts["tracks"][0], len(facts["tracks"]) - 1
     yield "file", f"{path} ({describe_origin('recorded', True)}), format {facts['format_version']}"
     yield "state", f"cut short: {facts['cut_short']}" if facts["cut_short"] else "complete"
-    yield (
-        "bytes",
-        f"{main['bytes']:,}"
-        + (
-            f", and {facts['bytes'] - main['bytes']:,} in {substreams:,} substreams"
-            * bool(substreams)
-        ),
-    )
+    more = f", and {facts['bytes'] - main['bytes']:,} in {substreams:,} substreams"
+    yield "bytes", f"{main['bytes']:,}{more if substreams else ''}"
     yield "sha256", facts["sha256"]
     for number, run in enumerate(facts["runs"]):
         yields = {stage: f" (yield {share:.1%})" for stage, share in run["yields"].items()}

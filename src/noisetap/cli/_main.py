@@ -95,6 +95,10 @@ def _fail(message: object, status: int) -> NoReturn:
 def main() -> None:
     # Start-up makes many objects and no garbage, so the collector is kept off them.
     gc.disable()
+    # With a descriptor closed, Python's print would put notes among the data.
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
     # A termination request unwinds as Ctrl-C does, so that recordings are finished.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     warnings.showwarning = lambda message, *_, **__: say(f"noisetap: warning: {message}")

@@ -7,6 +7,7 @@ import noisetap
 from noisetap._units import parse_duration
 from noisetap.cli import _options
 from noisetap.cli._console import announce, progress, report_yields, say, until_interrupted
+from noisetap.errors import UsageError
 
 
 def command(
@@ -28,6 +29,8 @@ def command(
 
     Example: noisetap record sim:quantis run.ntap -n 1MB
     """
+    if path in ("-", ":memory:"):
+        raise UsageError("a recording is a file, so name one; `noisetap read` writes to a pipe")
     wanted = _options.size_in_bytes(size)
     seconds = float("inf") if duration is None else parse_duration(duration)
     stream = noisetap.open(
