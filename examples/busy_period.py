@@ -6,6 +6,7 @@ from scipy import stats
 
 from noisetap import Stream, simulate
 
+REPLICATIONS = 1000
 EXPONENTIAL = simulate.Inversion(stats.expon())
 
 
@@ -19,12 +20,12 @@ def busy_period(stream: Stream, arrival_rate: float, service_rate: float) -> flo
     return work_ends
 
 
-def experiment(stream: Stream, n: int = 2000) -> simulate.Comparison[simulate.Estimate]:
+def experiment(stream: Stream) -> simulate.Comparison[simulate.Estimate]:
     queues = {
         "present": partial(busy_period, arrival_rate=1.0, service_rate=1.2),
         "proposed": partial(busy_period, arrival_rate=1.1, service_rate=1.25),
     }
-    return simulate.compare(queues, stream, n)
+    return simulate.compare(queues, stream, REPLICATIONS)
 
 
 def main(stream: Stream) -> None:

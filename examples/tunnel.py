@@ -6,6 +6,7 @@ from scipy import stats
 
 from noisetap import Stream, simulate
 
+REPLICATIONS = 1000
 MACHINE = simulate.Table(["new", "old"], [0.71, 0.29])
 REPAIR_DAYS = simulate.Table([1, 4], [0.65, 0.35])
 
@@ -23,7 +24,7 @@ def experiment(stream: Stream) -> simulate.Comparison[simulate.Estimate]:
         "short": partial(duration, digging_days=19, breakdown={"new": 0.14, "old": 0.28}),
         "long": partial(duration, digging_days=20, breakdown={"new": 0.16, "old": 0.19}),
     }
-    return simulate.compare(routes, stream, 2000)
+    return simulate.compare(routes, stream, REPLICATIONS)
 
 
 def main(stream: Stream) -> None:

@@ -80,7 +80,8 @@ def test_mm1_by_next_event():
     assert totals.delay == pytest.approx(totals.queue_area, rel=0.001)
 
 
-def test_busy_periods(run_example):
+def test_busy_periods(run_example, monkeypatch):
+    monkeypatch.setattr(busy_period, "REPLICATIONS", 2000)
     (comparison,) = run_example(busy_period)
     assert_near(comparison["present"], 5, within=1.6)
     assert_near(comparison["proposed"], 20 / 3, within=2.5)
@@ -94,7 +95,8 @@ def test_inventory(run_example):
         assert_near(cost, known, within=2.5)
 
 
-def test_tunnel(run_example):
+def test_tunnel(run_example, monkeypatch):
+    monkeypatch.setattr(tunnel, "REPLICATIONS", 2000)
     (comparison,) = run_example(tunnel)
     assert_near(comparison["short"], 19.370, within=0.08)
     assert_near(comparison["long"], 20.346, within=0.08)
