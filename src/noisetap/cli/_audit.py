@@ -63,11 +63,11 @@ def command(
 
     Example: noisetap audit sim:quantis,bias=0.55 --html report.html
     """
-    from noisetap import audit
-
     if html == "-":
         raise UsageError("--html needs a file's name, as standard output carries the verdict")
     with nullcontext() if html is None else output(html, source) as page:
+        from noisetap import audit
+
         with _bar() as show_progress:
             report = audit.run(
                 source,
