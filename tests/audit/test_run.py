@@ -41,6 +41,7 @@ def test_tiny_input_gets_a_whole_and_strict_report(size):
 def test_skipped_tests_say_what_they_need_and_then_run():
     skipped = [test for test in run(b"", battery=STREAMING).tests if test.status == "skipped"]
     assert len(skipped) > 20
+    assert [test.effect for test in skipped[:2]] == ["needs 1 byte", "needs 1,280 bytes"]
     for needs in {test.needs for test in skipped}:
         ran = {test.name for test in run(good(needs), battery=STREAMING).tests if not test.needs}
         assert ran == {test.name for test in skipped if test.needs <= needs}

@@ -25,7 +25,7 @@ class Check:
 
 
 def skipped(name: str, needs: int) -> Check:
-    return Check(name, None, None, f"needs {needs:,} bytes", needs)
+    return Check(name, None, None, f"needs {needs:,} byte{'s' * (needs > 1)}", needs)
 
 
 def normal_tails(z: float) -> float:
