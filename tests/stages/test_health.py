@@ -209,6 +209,14 @@ def test_a_repeated_reply_is_never_released(size, count):
     assert output == data[:-512]
 
 
+def test_a_metered_reply_is_released_without_another_request():
+    reply = noise(20_480)
+    assert guarded(reply, metered=True).fetch(1) == reply
+    assert guarded(reply).fetch(1) == reply[:-512]
+    with pytest.raises(HealthError):
+        guarded(bytes(99) + reply, metered=True).fetch(1)
+
+
 def test_start_up_needs_1024_bytes_and_a_timeout_loses_none():
     data = noise(2000)
     stage = guarded(data[:1023], SourceTimeoutError("quiet"), data[1023:1024], data[1024:])

@@ -38,6 +38,7 @@ class HealthTested(Stage):
         self._lag = self._cutoffs.stuck_windows * WINDOW
         # A file's pieces are cut by its reader, and must not sway the verdict.
         self._has_replies = info.live
+        self._is_metered = info.metered
         self._replies = _Recent()
         self._openings: list[bytes] = []
         self._state: health._State | None = None
@@ -98,6 +99,9 @@ class HealthTested(Stage):
             test, free = test or "reply", 0
         if test:
             self._fail(test, detail)
+        elif self._is_metered and len(piece) >= self._lag + WINDOW:
+            # Waiting for the windows after a whole reply would cost another request.
+            free = passed
         if free <= len(held):
             self._held = held[free:] + piece
             return held[:free]
