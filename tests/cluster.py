@@ -3,11 +3,14 @@
 Import the fixture into a test module: `from tests.cluster import cluster  # noqa: F401`.
 """
 
+import asyncio
+import itertools
 import logging
 import os
 import signal
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 
@@ -60,6 +63,28 @@ class KillsAWorker(Executor):
             function = partial(_die_once, str(self._marker), function)
         self._tasks_to_go -= 1
         return self._executor.submit(function, *arguments, **keywords)
+
+
+class LosesFetchedResults(Executor):
+    """Dask's own relay, meeting every third result just as the worker that held it is lost."""
+
+    def __init__(self):
+        self.lost = 0
+        self._statuses = itertools.cycle(["lost", "finished", "finished"])
+
+    def submit(self, function, /, *arguments):
+        from distributed.cfexecutor import _cascade_future
+
+        async def fetch(raiseit):
+            return function(*arguments)
+
+        async def relay():
+            await _cascade_future(SimpleNamespace(_result=fetch, status=status), future)
+
+        status, future = next(self._statuses), Future()
+        self.lost += status == "lost"
+        asyncio.run(relay())
+        return future
 
 
 def _die_once(marker, function, *arguments, **keywords):

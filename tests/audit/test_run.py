@@ -14,7 +14,7 @@ from noisetap.audit import _scan
 from noisetap.stats import _repeats
 from noisetap.stats._workers import workers
 from tests.audit.samples import biased, codes, good, run
-from tests.cluster import KillsAWorker, cluster  # noqa: F401
+from tests.cluster import KillsAWorker, LosesFetchedResults, cluster  # noqa: F401
 
 STREAMING = ["standard", "ent", "fips"]
 
@@ -224,3 +224,10 @@ def test_the_restart_test_fails_restarts_that_begin_alike(tmp_path):
     report = audit.run(tmp_path / "restarts", sample_bits=1, restart=0.8)
     assert (report.verdict, report.to_dict()["restart"]["x_max"]) == ("fail", 1000)
     assert report.batteries[-1].verdict == "fail"
+
+
+def test_a_result_lost_while_it_is_fetched_is_computed_again():
+    executor = LosesFetchedResults()
+    report = audit.run("pcg64:1", 20_000, battery="all", executor=executor)
+    assert report.to_dict() == audit.run("pcg64:1", 20_000, battery="all").to_dict()
+    assert executor.lost > 1

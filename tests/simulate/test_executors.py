@@ -8,7 +8,7 @@ import pytest
 import noisetap
 from noisetap import UsageError
 from noisetap.simulate import compare, replicate, stratify
-from tests.cluster import KillsAWorker, cluster  # noqa: F401
+from tests.cluster import KillsAWorker, LosesFetchedResults, cluster  # noqa: F401
 from tests.simulate.models import fails_awkwardly, fails_when_small, mixed_calls, one_uniform
 from tests.simulate.support import seeded
 
@@ -81,6 +81,12 @@ def test_a_cluster_that_loses_a_worker_matches_the_serial_run(addresses, kind, c
     executor = KillsAWorker(cluster, tmp_path / "killed", task=12)
     assert_matches_the_serial_run(addresses[kind], executor)
     assert executor.killed
+
+
+def test_a_result_lost_while_it_is_fetched_is_computed_again(addresses):
+    executor = LosesFetchedResults()
+    assert_matches_the_serial_run(addresses["recording"], executor)
+    assert executor.lost
 
 
 def test_a_dask_client_serves_as_it_is(cluster):  # noqa: F811

@@ -6,12 +6,13 @@ import traceback
 import uuid
 from collections import deque
 from collections.abc import Generator, Iterator
-from concurrent.futures import Executor, Future, wait
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 from typing import Any, NoReturn
 
+from noisetap._executors import Submitted
 from noisetap.errors import NoisetapError, UsageError
 from noisetap.simulate._replication import Models, Replication, Row
 
@@ -19,15 +20,6 @@ _TASK_SECONDS = 0.1
 _LONGEST_TASK = 1000
 _TASKS_FOR_EACH_WORKER = 3
 _ASSUMED_WORKERS = 32
-
-
-def as_executor(executor: Any) -> Executor:
-    """The executor itself, or that of a Dask client."""
-    if hasattr(executor, "get_executor"):
-        executor = executor.get_executor()
-    if isinstance(executor, type) or not hasattr(executor, "submit"):
-        raise UsageError(f"executor must be a concurrent.futures executor, not {executor!r}")
-    return executor  # type: ignore[no-any-return]
 
 
 def run_on(
@@ -38,13 +30,13 @@ def run_on(
     A failure is raised in its turn, so one past the point where the caller stops is never seen.
     """
     most_pending = _TASKS_FOR_EACH_WORKER * _workers(executor)
-    pending: deque[Future[_Outcome]] = deque()
+    pending: deque[Submitted[_Outcome]] = deque()
     size = 1
     try:
         while count or pending:
             while count and len(pending) < most_pending:
                 share = list(islice(replications, min(size, -(-count // most_pending))))
-                pending.append(executor.submit(_run, _Task(models, share)))
+                pending.append(Submitted(executor, _run, _Task(models, share)))
                 count -= len(share)
             outcome = _result(pending[0])
             pending.popleft()
@@ -60,7 +52,8 @@ def run_on(
         raise
     finally:
         # The caller may close the stream next, which threads must have finished with.
-        wait([future for future in reversed(pending) if not future.cancel()])
+        for running in [future for future in reversed(pending) if not future.cancel()]:
+            running.wait()
 
 
 def _workers(executor: Any) -> int:
@@ -117,7 +110,7 @@ def _refuse_live_stream() -> NoReturn:
     )
 
 
-def _result(future: "Future[_Outcome]") -> _Outcome:
+def _result(future: Submitted[_Outcome]) -> _Outcome:
     try:
         return future.result()
     except (pickle.PicklingError, AttributeError, TypeError) as error:

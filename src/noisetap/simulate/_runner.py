@@ -5,9 +5,10 @@ from concurrent.futures import Executor
 from itertools import islice
 from typing import TYPE_CHECKING, Self
 
+from noisetap._executors import as_executor
 from noisetap.errors import UsageError
 from noisetap.simulate._checks import check_stream, whole_number
-from noisetap.simulate._parallel import as_executor, run_on
+from noisetap.simulate._parallel import run_on
 from noisetap.simulate._replication import Models, Row, replications
 from noisetap.stream import Stream
 

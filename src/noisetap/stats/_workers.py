@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 
+from noisetap._executors import Resubmitting
+
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -13,6 +15,6 @@ def workers(executor: Executor | None, count: int = CORES) -> Iterator[Executor]
     """The caller's executor, or `count` threads, whose queue an interrupt empties."""
     threads = ThreadPoolExecutor(count)
     try:
-        yield executor or threads
+        yield threads if executor is None else Resubmitting(executor)
     finally:
         threads.shutdown(cancel_futures=True)
