@@ -46,7 +46,7 @@ class Watching(Executor):
         self.most_pending = max(self.most_pending, len(self.pending))
         future.add_done_callback(self.pending.remove)
 
-        def result():
+        def result(timeout=None):
             function, arguments = pickle.loads(sent)
             future.set_result(function(*arguments))
             return Future.result(future)

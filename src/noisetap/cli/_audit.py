@@ -56,7 +56,7 @@ def command(
         ),
     ] = None,
 ) -> None:
-    """Test a source's raw bytes: one verdict, and what is wrong in plain words.
+    """Test a source's raw bytes: one verdict, and what is wrong.
 
     Without SIZE it takes all of a file, 1 MB of a device or generator, and 10 kB of a remote
     service. Exit status: 0 pass, 1 fail, 4 inconclusive.

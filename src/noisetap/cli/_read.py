@@ -26,7 +26,7 @@ def command(
     format: _options.Format = None,
     sample_bits: _options.SampleBits = None,
 ) -> None:
-    """Write a source's bytes: SIZE of them, or all until its end or Ctrl-C.
+    """Write a source's bytes, until SIZE, its end or Ctrl-C.
 
     Example: noisetap read os -n 32 --to hex
     """
