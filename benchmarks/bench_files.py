@@ -22,7 +22,7 @@ def _drain(address: str | Path, limit: int | None = None) -> None:
 
 def _compare(job: str, baseline: str, size: int, *jobs: Callable[[], object]) -> Row:
     ours, theirs = best_times(*jobs, repeats=3, clock=cpu_time)
-    measured = f"{theirs / ours:.2g}x its rate ({size / ours / 1e6:.0f} MB/s)"
+    measured = f"{theirs / ours:.3g}x its rate ({size / ours / 1e6:.0f} MB/s)"
     return Row(job, baseline, "none", measured, None)
 
 

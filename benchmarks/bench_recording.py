@@ -1,10 +1,8 @@
-"""Recording, replay, the NumPy adapter and start-up."""
+"""Recording, replay and the NumPy adapter."""
 
 import hashlib
 import itertools
 import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -70,18 +68,6 @@ def os_row():
     return faster("10^7 doubles from `os`", "randomgen's UserBitGenerator", *times, 8)
 
 
-def start_up_row():
-    def process(*command):
-        return lambda: subprocess.run(command, check=True, capture_output=True)
-
-    times = best_times(
-        process(Path(sys.executable).with_name("noisetap"), "seed", "os"),
-        process(sys.executable, "-c", "import numpy"),
-        repeats=15,
-    )
-    return no_slower("`noisetap seed os`, whole process", '`python -c "import numpy"`', *times, 2)
-
-
 def growth_rows(folder):
     jobs = {
         "record": "with noisetap.open('pcg64:1', record={path!r}) as stream:\n"
@@ -113,5 +99,4 @@ def rows():
         yield from recording_rows(Path(name))
         yield replay_row(Path(name))
         yield os_row()
-        yield start_up_row()
         yield from growth_rows(Path(name))

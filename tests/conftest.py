@@ -1,6 +1,8 @@
 import os
+import signal
 import subprocess
 import sys
+import traceback
 from pathlib import Path
 
 import pytest
@@ -15,6 +17,20 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "kernel_path" in item.fixturenames:
             item.add_marker("kernel")
+        if os.name == "nt" and item.get_closest_marker("posix"):
+            item.add_marker(pytest.mark.skip(reason="it needs a POSIX system"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    """On Windows, a test is skipped if it, and not the product, reaches for what POSIX has."""
+    try:
+        return (yield)
+    except AttributeError as error:
+        where = Path(traceback.extract_tb(error.__traceback__)[-1].filename)
+        if os.name == "nt" and error.obj in (os, signal) and Path(__file__).parent in where.parents:
+            pytest.skip(f"Windows has no {error.name}")
+        raise
 
 
 @pytest.fixture(autouse=True)

@@ -27,6 +27,11 @@ class Driver(Source, Generic[_Link]):
         timeout: The longest silence, in seconds, before `SourceTimeoutError`.
         health: Whether `tested` tests anything.
         entropy: The user's claim, in bits a byte, if it replaces the driver's.
+
+    Attributes:
+        link: The connection to the device, which is open.
+        timeout: The longest silence, in seconds.
+        health: Whether the noise is tested.
     """
 
     model: ClassVar[Model]

@@ -8,14 +8,15 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import usb.core
 
 from noisetap.errors import GlitchError
+from noisetap_drivers.ports import Port, SystemPort
 
-# select() cannot take a descriptor above 1023, and macOS cannot poll() a terminal.
-_Selector = selectors.SelectSelector if sys.platform == "darwin" else selectors.PollSelector
+if TYPE_CHECKING:
+    from noisetap_drivers.link import Link
 
 
 @dataclass(frozen=True)
@@ -89,9 +90,15 @@ class Host:
             if port.vid is not None and port.pid is not None
         ]
 
+    def make_port(self, link: "Link") -> Port:
+        return SystemPort(link)
+
     def readable(self, descriptor: int, seconds: float) -> bool:
-        """Wait for input, or a hang-up."""
-        with _Selector() as selector:
+        """Wait for a terminal's input, or a hang-up."""
+        assert sys.platform != "win32"
+        # select() cannot take a descriptor above 1023, and macOS cannot poll() a terminal.
+        kind = selectors.SelectSelector if sys.platform == "darwin" else selectors.PollSelector
+        with kind() as selector:
             selector.register(descriptor, selectors.EVENT_READ)
             return bool(selector.select(seconds))
 
@@ -109,6 +116,11 @@ def read_line(path: Path) -> str:
     with suppress(OSError):
         return path.read_text(errors="replace").strip()
     return ""
+
+
+def current_hwrng(host: Host) -> str:
+    """The generator behind Linux's /dev/hwrng."""
+    return "".join(map(read_line, host.paths("sys/class/misc/hw_random/rng_current"))) or "none"
 
 
 _host: ContextVar[Host] = ContextVar("host")

@@ -26,6 +26,11 @@ class Link(ABC):
 
     Args:
         description: What messages call the device.
+
+    Attributes:
+        description: What messages call the device. Opening may make it more exact.
+        details: What is known of the unit, such as its `path` and `serial` number.
+        origin: `hardware`, unless the unit turns out to be an emulator or the kernel.
     """
 
     def __init__(self, description: str) -> None:

@@ -90,6 +90,11 @@ class Model:
         """The name of the variant that a device is, or "" if it is not of this kind."""
         return next((each.name or self.name for each in self.ids if each._matches(identity)), "")
 
+    def _may_be(self, identity: Identity) -> bool:
+        """Whether a port that the user named can be one. Windows tells no port's product string."""
+        has_ids = any(each.tty and each._ids == identity.ids for each in self.ids)
+        return bool(self._name_of(identity)) or (has_ids and not identity.product)
+
     def udev_rules(self) -> str:
         """The rules that let users open it, and keep ModemManager off it."""
         lines = [*(each._udev_rule() for each in self.ids), *self.extra_rules]

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping
 from noisetap_drivers.driver import TIMEOUT, Driver, choose_mode
 from noisetap_drivers.model import Model, UsbId
 from noisetap_drivers.noise_tests import find_predictability
-from noisetap_drivers.serial_link import Parity, SerialLink
+from noisetap_drivers.ports import Parity
+from noisetap_drivers.serial_link import SerialLink
 
 # The line's parity selects the output.
 _MODES: Mapping[str, Parity] = {"normal": "none", "crc": "odd", "raw": "even"}

@@ -7,6 +7,7 @@ from noisetap.errors import DeviceNotFoundError
 from noisetap_drivers.driver import TIMEOUT, Driver
 from noisetap_drivers.link import Waiting
 from noisetap_drivers.model import ALLOW_PORT, Model
+from noisetap_drivers.ports import SystemPort
 from noisetap_drivers.serial_link import SerialLink
 
 _RULE_TO_COMPLETE = (
@@ -52,7 +53,7 @@ class QCicada(Driver[SerialLink]):
         if port is None:
             raise DeviceNotFoundError(
                 "a QCicada cannot be told from an ordinary FTDI adapter without writing to it; "
-                "name its port, as in qcicada:/dev/ttyUSB0"
+                f"name its port, as in qcicada:{SystemPort.example}"
             )
         link = SerialLink(self.model, port, _BAUD)
         super().__init__(link, timeout, health=health, entropy=entropy)

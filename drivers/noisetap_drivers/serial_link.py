@@ -1,31 +1,17 @@
-"""Serial ports, through pyserial."""
+"""Serial ports: finding the right one, and naming what goes wrong with it."""
 
 import errno
-import fcntl
-import os
-import termios
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Literal
-
-import serial
 
 from noisetap.errors import DeviceNotFoundError, SourceError, UsageError
 from noisetap_drivers.host import Identity
 from noisetap_drivers.link import SLICE, Link
 from noisetap_drivers.model import Model
-from noisetap_drivers.terminal import (
-    PORT_ERRORS,
-    keeping_settings,
-    refuse_if_locked,
-    terminal_origin,
-)
+from noisetap_drivers.ports import Parity
 
-Parity = Literal["none", "odd", "even"]
-
-_MAX_READ = 1 << 16
 _FLUSHES_A_SECOND = 20
-_PARITY_FLAGS = {"none": 0, "odd": termios.PARENB | termios.PARODD, "even": termios.PARENB}
 
 
 class SerialLink(Link):
@@ -35,7 +21,8 @@ class SerialLink(Link):
 
     Args:
         model: The kind of device. A port that belongs to another kind is refused.
-        port: The port's path, or None for that of the one attached unit.
+        port: The port's name, such as `/dev/ttyACM0` or `COM3`, or None for that of the one
+            attached unit.
         baud: The line's rate. Most USB devices ignore it.
     """
 
@@ -45,10 +32,7 @@ class SerialLink(Link):
         self._model = model
         self._path = port
         self._baud = baud
-        # Without an inter-byte timeout pyserial sets VMIN to 0. If this process were then killed,
-        # the port's next reader would see end-of-file.
-        self._port = serial.Serial(inter_byte_timeout=0)
-        self._on_closing = ExitStack()
+        self._port = self._host.make_port(self)
 
     def open(self) -> None:
         path = self._locate()
@@ -59,26 +43,12 @@ class SerialLink(Link):
                 self._identity = replace(self._identity, serial="")
             if self._identity.serial:
                 self.details["serial"] = self._identity.serial
-        self._port.port, self._port.baudrate = path, self._baud
-        refuse_if_locked(self, path)
         try:
-            self._take(path)
-            self.origin = terminal_origin(self._port.fileno())
+            self.origin = self._port.open(path, self._baud)
         except ValueError as error:
             raise UsageError(f"{path} cannot run at {self._baud} baud; change baud=") from error
-        except PORT_ERRORS as error:
+        except self._port.errors as error:
             raise self._explain(error, path) from error
-
-    def _take(self, path: str) -> None:
-        # pyserial changes the settings as it opens a port, so another descriptor saves them.
-        descriptor = os.open(path, os.O_RDWR | os.O_NONBLOCK | os.O_NOCTTY)
-        self._on_closing.callback(os.close, descriptor)
-        # The lock comes first and goes last, so that another user's settings are left alone.
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        self._on_closing.callback(fcntl.flock, descriptor, fcntl.LOCK_UN)
-        self._on_closing.enter_context(keeping_settings(descriptor))
-        self._on_closing.callback(self._port.close)
-        self._port.open()
 
     def _locate(self) -> str:
         ports, model = self._host.serial_ports(), self._model
@@ -89,10 +59,10 @@ class SerialLink(Link):
         elif self._path is None:
             found = [each for each in ports if model._name_of(each)]
         else:
-            real = os.path.realpath(self._path)
+            real = self._port.real_name(self._path)
             self._identity = next((each for each in ports if each.port == real), None)
             # One device's commands can harm another: the TrueRNG's turn a NeuG into a disk.
-            if self._identity and model.ids and not model._name_of(self._identity):
+            if self._identity and model.ids and not model._may_be(self._identity):
                 raise DeviceNotFoundError(
                     f"{self._path} is not a {model.name}, by its USB identity; "
                     "look for the right port with `noisetap list`"
@@ -124,58 +94,42 @@ class SerialLink(Link):
         )
 
     def close(self) -> None:
-        with suppress(*PORT_ERRORS):
-            self._on_closing.close()
+        with suppress(*self._port.errors):
+            self._port.close()
 
-    # pyserial's own read and write use select(), which fails in a process with many files open,
-    # and its read drops what it has gathered at a hang-up.
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        try:
+            yield
+        except self._port.errors as error:
+            raise self.disconnected() from error
+
     def read(self) -> bytes:
-        descriptor = self._port.fileno()
-        if not self._host.readable(descriptor, SLICE):
-            return b""
-        data = b""
-        with suppress(OSError):
-            while len(data) < _MAX_READ and (piece := os.read(descriptor, _MAX_READ)):
-                data += piece
-        if not data:
-            raise self.disconnected()
-        return data
+        with self._connected():
+            return self._port.read(SLICE)
 
     def write(self, command: bytes) -> None:
         """Send a short command."""
-        try:
-            written = os.write(self._port.fileno(), command)
-        except BlockingIOError:
-            written = 0
-        except OSError as error:
-            raise self.disconnected() from error
+        with self._connected():
+            written = self._port.write(command)
         if written != len(command):
             raise self.garbled("it takes no commands")
 
     def set_baud(self, baud: int) -> None:
         """Change the line's rate."""
-        try:
-            self._port.baudrate = baud
-        except PORT_ERRORS as error:
-            raise self.disconnected() from error
+        with self._connected():
+            self._port.set_baud(baud)
 
     def set_parity(self, parity: Parity) -> None:
         """Change the line's parity to `none`, `odd` or `even`, until the rate is next changed."""
-        try:
-            inputs, outputs, line, *rest = termios.tcgetattr(self._port.fileno())
-            line = line & ~_PARITY_FLAGS["odd"] | _PARITY_FLAGS[parity]
-            inputs = inputs & ~termios.INPCK | termios.INPCK * (parity != "none")
-            termios.tcsetattr(self._port.fileno(), termios.TCSANOW, [inputs, outputs, line, *rest])
-        except PORT_ERRORS as error:
-            raise self.disconnected() from error
+        with self._connected():
+            self._port.set_parity(parity)
 
     def discard(self, seconds: float) -> None:
         """Drop all that has come, and all that comes in the next `seconds`."""
         # A full port holds bytes back, which one flush at the end would leave in flight.
         for _ in range(max(round(seconds * _FLUSHES_A_SECOND), 1)):
             self.pause(1 / _FLUSHES_A_SECOND)
-            try:
-                self._port.reset_input_buffer()
-            except PORT_ERRORS as error:
-                raise self.disconnected() from error
+            with self._connected():
+                self._port.flush_input()
         self._unread.clear()

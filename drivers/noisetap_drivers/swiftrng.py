@@ -10,6 +10,7 @@ from noisetap_drivers.driver import TIMEOUT, Driver
 from noisetap_drivers.link import Waiting
 from noisetap_drivers.model import Model, UsbId
 from noisetap_drivers.noise_tests import BLOCK_SIZE, find_predictability
+from noisetap_drivers.ports import SystemPort
 from noisetap_drivers.serial_link import SerialLink
 from noisetap_drivers.usb_link import UsbLink
 
@@ -50,14 +51,14 @@ class SwiftRng(Driver[SerialLink | UsbLink]):
         health: bool = True,
         entropy: float | None = None,
     ) -> None:
-        """`unit` is the path of a port, or the serial number of a model that has none."""
+        """`unit` is the name of a port, or the serial number of a model that has none."""
         units = [target for target, _ in self.model.attached()] if unit is None else [unit]
         if len(units) > 1:
             names = " or ".join(f"swiftrng:{each}" for each in units)
             raise UsageError(f"more than one SwiftRNG is attached; choose {names}")
         link = (
             _BulkLink(self.model, units[0] or None, timeout=timeout)
-            if units and "/" not in units[0]
+            if units and not SystemPort.is_name(units[0])
             else SerialLink(self.model, unit)
         )
         super().__init__(link, timeout, health=health, entropy=entropy)

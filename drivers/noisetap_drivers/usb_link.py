@@ -8,10 +8,11 @@ from typing import Any
 import usb.core
 import usb.util
 
-from noisetap.errors import GlitchError, SourceError, UsageError
+from noisetap.errors import DevicePermissionError, GlitchError, SourceError, UsageError
 from noisetap_drivers.host import Identity
 from noisetap_drivers.link import SLICE, Link
 from noisetap_drivers.model import Model
+from noisetap_drivers.ports import SystemPort
 
 _IN = 0x80
 
@@ -44,6 +45,8 @@ class UsbLink(Link):
             self._identity, self._device = self._choose()
             self._claim(self._device)
             interface = self._device.get_active_configuration()[0, 0]
+        except NotImplementedError as error:
+            raise self._driverless() from error
         except usb.core.USBError as error:
             raise self._explain(error) from error
         sizes = {each.bEndpointAddress: each.wMaxPacketSize for each in interface}
@@ -69,13 +72,16 @@ class UsbLink(Link):
                 f"libusb could not be loaded, and the {self.name} needs it; "
                 "install it (Debian: apt install libusb-1.0-0; macOS: brew install libusb)"
             )
-        found, refusal = [], None
+        found = []
+        refusal: Exception | None = None
         for identity, device in self._host.usb_devices():
             if any(identity.ids == each._ids and not each.tty for each in self._model.ids):
                 try:
                     identity = identity if identity.product else _with_strings(identity, device)
                 except usb.core.USBError as error:
                     refusal = error if error.errno == errno.EACCES else refusal
+                except NotImplementedError as error:
+                    refusal = refusal or error
                 if self._model._name_of(identity) and self._is_wanted(identity):
                     found.append((identity, device))
         if len(found) == 1:
@@ -140,11 +146,18 @@ class UsbLink(Link):
             raise self.garbled(f"{len(reply)} bytes for request {request:#04x}, not {size}")
         return bytes(reply) if size else b""
 
+    def _driverless(self) -> DevicePermissionError:
+        """libusb says "not supported" of a device that Windows has given another driver."""
+        return DevicePermissionError(
+            f"libusb cannot open what may be the {self.name}; on Windows, give it the WinUSB "
+            "driver with the tool Zadig"
+        )
+
     def _explain(self, error: OSError) -> SourceError:
         match error.errno:
-            case errno.EACCES:
+            case errno.EACCES if SystemPort.has_permissions:
                 return self._forbidden()
-            case errno.EBUSY:
+            case errno.EACCES | errno.EBUSY:
                 return self._busy()
             case errno.ENODEV | errno.ENOENT:
                 return self.disconnected()

@@ -119,8 +119,8 @@ class AnuStandIn:
         return 200, body
 
 
-def _number(text: str, most: int) -> int | None:
-    return int(text) if text.isdecimal() and len(text) < 9 and int(text) <= most else None
+def _number(text: str, limit: int) -> int | None:
+    return int(text) if text.isdecimal() and len(text) < 9 and int(text) <= limit else None
 
 
 def _address(scheme: str, options: dict[str, Any]) -> str:
@@ -130,6 +130,8 @@ def _address(scheme: str, options: dict[str, Any]) -> str:
 class _Server(ThreadingHTTPServer):
     stand_in: AnuStandIn
     closed = False
+    # On Windows this would let it bind a port that another program listens on.
+    allow_reuse_address = sys.platform != "win32"
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         if not isinstance(sys.exception(), ConnectionError):

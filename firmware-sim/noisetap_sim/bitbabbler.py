@@ -35,7 +35,7 @@ class BitBabbler(FtdiChip):
     def set_bit_mode(self, mode: int) -> None:
         super().set_bit_mode(mode)
         self._settings: dict[int, bytes] = {}
-        self._owed = 0
+        self._requested = 0
 
     def bulk_out(self, data: bytes) -> None:
         if self.bit_mode != 0x0200 or not self.handshake:
@@ -49,13 +49,13 @@ class BitBabbler(FtdiChip):
             elif command == _READ_BYTES:
                 if self._settings != _SET_UP:
                     raise stall()
-                self._owed += int.from_bytes(operands, "little") + 1
+                self._requested += int.from_bytes(operands, "little") + 1
             elif command != _FLUSH:
                 self.to_host += bytes([0xFA, command])
 
-    def produce(self, most: int) -> bytes:
-        data = self.output.take(min(most, self._owed))
-        self._owed -= len(data)
+    def produce(self, limit: int) -> bytes:
+        data = self.output.take(min(limit, self._requested))
+        self._requested -= len(data)
         return data
 
 

@@ -51,8 +51,8 @@ class ComScire(FtdiChip):
             else:
                 raise stall()
 
-    def produce(self, most: int) -> bytes:
-        return self.output.take(most) if self._streaming and not self._has_failed() else b""
+    def produce(self, limit: int) -> bytes:
+        return self.output.take(limit) if self._streaming and not self._has_failed() else b""
 
 
 MODELS = {"comscire": ComScire}

@@ -12,7 +12,7 @@ from noisetap._util import convert, parse_duration, parse_size, suggest
 from noisetap.errors import UsageError
 
 _SYNTAX = re.compile(r"([^:@+]+)(?::([^@+]+))?(?:@([^@+]+))?(?:\+([^@+]+))?")
-_LONGEST_LOOP = 1 << 24
+_MAX_LOOP = 1 << 24
 
 
 class Outage:
@@ -53,15 +53,15 @@ class ShortPackets:
 
     start: int
     stop: float
-    most: int
+    limit: int
 
 
 Fault = Outage | Damage | ShortPackets
 
 
-def _within(name: str, number: int, least: int, most: int) -> int:
-    if not least <= number <= most:
-        raise UsageError(f"{name} must be from {least:,} to {most:,}, not {number:,}")
+def _within(name: str, number: int, low: int, high: int) -> int:
+    if not low <= number <= high:
+        raise UsageError(f"{name} must be from {low:,} to {high:,}, not {number:,}")
     return number
 
 
@@ -97,7 +97,7 @@ def _drift(setting: str = "0.95") -> Change:
 
 
 def _loop(setting: str = "4096") -> Change:
-    period = _within("a loop's size", parse_size(setting), 1, _LONGEST_LOOP)
+    period = _within("a loop's size", parse_size(setting), 1, _MAX_LOOP)
     buffer = bytearray()
 
     def change(data: bytes, offset: int) -> bytes:

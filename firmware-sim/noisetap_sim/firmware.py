@@ -6,6 +6,9 @@ from typing import Self
 from noisetap_sim.noise import Blocks, Capture, Noise, Samples
 from noisetap_sim.output import Output
 
+BURST = 4000
+"""The bytes that a serial device sends in one turn: what an empty pty accepts at once."""
+
 
 @dataclass(frozen=True)
 class Options:
@@ -23,13 +26,13 @@ class Options:
     """The mode that the driver was asked for, or "" for its default, where that is known."""
 
     def bits(self, bias: float = 0.5, correlation: float = 0) -> Blocks:
-        """Bits like those given, unless the options describe others."""
+        """Noise with the device's default bias and correlation, unless the options override it."""
         if (self.bias, self.correlation) != (None, None):
             bias, correlation = 0.5 if self.bias is None else self.bias, self.correlation or 0
         return self.capture or Noise(self.seed, bias, correlation)
 
     def low_bytes(self, samples: Samples) -> Blocks:
-        """Those of a converter's `samples`, unless the options describe others."""
+        """The low bytes of a converter's `samples`, unless the options ask for other noise."""
         return (
             samples if (self.bias, self.correlation, self.capture) == (None,) * 3 else self.bits()
         )
@@ -63,3 +66,18 @@ class Firmware:
 
     def power_on(self) -> None:
         pass
+
+
+class SerialFirmware(Firmware):
+    """The device's side of a serial protocol. By default it only streams its noise."""
+
+    ids = (0x0403, 0x6001)
+    serial = "A0000001"
+    parity = "none"
+
+    def hear(self, data: bytes, baud: int) -> None:
+        """Learn the line's rate, and take any bytes from the host."""
+
+    def speak(self, limit: int) -> bytes:
+        """The next output, of about `limit` bytes or fewer."""
+        return self.output.take(limit)

@@ -26,7 +26,7 @@ class FtdiChip(UsbFirmware):
         return self.ids[1] in (0x6014, 0x7840)
 
     @abstractmethod
-    def produce(self, most: int) -> bytes:
+    def produce(self, limit: int) -> bytes:
         """What the board has for the host, after all of `to_host`."""
 
     def set_bit_mode(self, mode: int) -> None:

@@ -1,5 +1,5 @@
 """A generator that just streams bytes to a serial port."""
 
-from noisetap_sim.terminal import SerialFirmware
+from noisetap_sim.firmware import SerialFirmware
 
 MODELS = {"serial": SerialFirmware}

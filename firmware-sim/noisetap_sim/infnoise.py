@@ -10,7 +10,7 @@ from noisetap_sim.usb_bus import stall, usb_error
 _SWITCH_1, _SWITCH_2 = 1 << 2, 1 << 0
 _COMPARATOR_1, _COMPARATOR_2 = 1 << 1, 1 << 4
 _FIFO_SIZE = 512
-# The comparator that is out of phase shows the opposite, so that reading the wrong one shows.
+# The comparator that is out of phase gives the inverse, to expose a driver that reads it.
 _EVEN_SAMPLE = bytes.maketrans(b"01", bytes([_SWITCH_2 | _COMPARATOR_2, _SWITCH_2 | _COMPARATOR_1]))
 _ODD_SAMPLE = bytes.maketrans(b"01", bytes([_SWITCH_1 | _COMPARATOR_1, _SWITCH_1 | _COMPARATOR_2]))
 
@@ -50,7 +50,7 @@ class InfiniteNoise(FtdiChip):
             # Unless the switches take turns, the loop stands still.
             self.to_host += bytes(len(data))
 
-    def produce(self, most: int) -> bytes:
+    def produce(self, limit: int) -> bytes:
         noise = self.output.take(self._clocked // 8)
         if not noise:
             return b""

@@ -1,8 +1,7 @@
 """The NeuG, whose output is chosen by the line's parity."""
 
-from noisetap_sim.firmware import Options
+from noisetap_sim.firmware import Options, SerialFirmware
 from noisetap_sim.output import Output
-from noisetap_sim.terminal import SerialFirmware
 
 # The reference voltage, the temperature sensor and two inputs that are pulled up, in turn.
 _LEVELS = (1490, 4078, 1745, 4083, 1490, 4083, 1745, 4078)
@@ -27,12 +26,12 @@ class NeuG(SerialFirmware):
     def hear(self, data: bytes, baud: int) -> None:
         self.is_disk |= baud == 110
 
-    def speak(self, most: int) -> bytes:
+    def speak(self, limit: int) -> bytes:
         if self.is_disk:
             return b""
         if self.parity != "even":
-            return self.output.take(most)
-        low = self.output.take(most // 2, noise=self._low_bytes)
+            return self.output.take(limit)
+        low = self.output.take(limit // 2, noise=self._low_bytes)
         return self._converters.widen(low).astype("<u2").tobytes()
 
 

@@ -43,7 +43,7 @@ class Blocks(ABC):
         self._offset += count
         return self._block[self._offset - count : self._offset]
 
-    def _coins(self, chance: float, size: int) -> bytes:
+    def _bernoulli(self, chance: float, size: int) -> bytes:
         """`size` bytes of independent bits, each 1 with probability `chance`."""
         numerator = round(chance * 2**_PROBABILITY_DIGITS)
         if not 0 < numerator < 2**_PROBABILITY_DIGITS:
@@ -67,23 +67,23 @@ class Noise(Blocks):
     def __init__(self, seed: int | None = None, bias: float = 0.5, correlation: float = 0) -> None:
         super().__init__(seed)
         _check_bias(bias)
-        least = -min(bias, 1 - bias) / max(bias, 1 - bias)
-        if not least <= correlation <= 1:
+        lowest = -min(bias, 1 - bias) / max(bias, 1 - bias)
+        if not lowest <= correlation <= 1:
             raise UsageError(
-                f"correlation must be from {least:.3g} to 1 at this bias, not {correlation:g}"
+                f"correlation must be from {lowest:.3g} to 1 at this bias, not {correlation:g}"
             )
         self._after_zero = bias * (1 - correlation)
         self._after_one = self._after_zero + correlation
-        self._last = self._coins(bias, 8)[0] & 1
+        self._last = self._bernoulli(bias, 8)[0] & 1
 
     def _next_block(self) -> bytes:
-        after_zero = self._coins(self._after_zero, _BLOCK)
+        after_zero = self._bernoulli(self._after_zero, _BLOCK)
         if self._after_one == self._after_zero:
             return after_zero
         # Each bit is `bits ^ (follows & previous bit)`. Substituting that into itself doubles
         # its reach, until no bit depends on one that is still unknown.
         bits = int.from_bytes(after_zero)
-        follows = bits ^ int.from_bytes(self._coins(self._after_one, _BLOCK))
+        follows = bits ^ int.from_bytes(self._bernoulli(self._after_one, _BLOCK))
         bits |= self._last << 8 * _BLOCK
         reach = 1
         while follows:
@@ -133,7 +133,7 @@ class Samples(Blocks):
         self._widened += len(low)
         candidates = np.frombuffer(low, np.uint8)[:, None] + np.arange(0, self._levels, 256)
         distances = (candidates - self._means[turns, None]) / max(self._deviation, 1)
-        # Gumbel noise makes the best score a draw with the bell's own weights.
+        # The Gumbel-max trick draws a candidate in proportion to its normal density.
         scores = self._choices.gumbel(size=candidates.shape) - distances**2 / 2
         samples: NDArray[np.int64] = candidates[np.arange(len(low)), scores.argmax(axis=1)]
         return samples
@@ -169,5 +169,5 @@ class MultiplierNoise(Blocks):
         self._level = level
         packed = np.packbits(np.frombuffer(bits, np.uint8))
         # The loop itself is balanced, so a bias is a comparator that is sometimes misread.
-        misread = np.frombuffer(self._coins(abs(2 * self._bias - 1), self._SIZE), np.uint8)
+        misread = np.frombuffer(self._bernoulli(abs(2 * self._bias - 1), self._SIZE), np.uint8)
         return (packed | misread if self._bias > 0.5 else packed & ~misread).tobytes()

@@ -2,9 +2,8 @@
 
 import re
 
-from noisetap_sim.firmware import Options
+from noisetap_sim.firmware import Options, SerialFirmware
 from noisetap_sim.noise import Blocks
-from noisetap_sim.terminal import SerialFirmware
 
 _POOL_SIZE = 7168
 _REPLIES = {
@@ -41,13 +40,13 @@ class OneRng(SerialFirmware):
         self.mode = "0"
         self.running = False
         self._stale = _POOL_SIZE
-        self._heard = b""
+        self._received = b""
         self._replies = b""
 
     def hear(self, data: bytes, baud: int) -> None:
-        self._heard += data
-        while command := re.search(rb"cmd(.)", self._heard):
-            self._heard = self._heard[command.end() :]
+        self._received += data
+        while command := re.search(rb"cmd(.)", self._received):
+            self._received = self._received[command.end() :]
             letter = command[1].decode("latin-1")
             if letter in "Oo":
                 self.running = letter == "O"
@@ -57,16 +56,16 @@ class OneRng(SerialFirmware):
                 self.mode, self._stale = letter, _POOL_SIZE
             else:
                 self._replies += _REPLIES.get(letter, b"")
-        self._heard = self._heard[-3:]
+        self._received = self._received[-3:]
 
-    def speak(self, most: int) -> bytes:
+    def speak(self, limit: int) -> bytes:
         if not self.running:
             return b""
         data = bytes(self._stale) + self._replies
         self._stale, self._replies = 0, b""
         if self.mode in "45":
             return data
-        noise = self.output.take(most)
+        noise = self.output.take(limit)
         return data + (self._whiten(noise) if self.mode in "026" else noise)
 
     def _whiten(self, noise: bytes) -> bytes:

@@ -26,7 +26,8 @@ class Output:
         self._rate = None if rate is None else parse_size(rate.removesuffix("/s"))
         if self._rate == 0:
             raise UsageError("rate is in bytes a second, above 0, such as rate=500kB")
-        self._made_until = time.monotonic()
+        # On Windows `time.monotonic` ticks every 16 ms, which is longer than a packet takes.
+        self._produced_until = time.perf_counter()
 
     def will_have(self, kind: str) -> bool:
         return any(outage.kind == kind for outage in self._outages)
@@ -39,13 +40,13 @@ class Output:
                 return True
         return False
 
-    def take(self, most: int, max_wait: float = 0.0, noise: Blocks | None = None) -> bytes:
-        """Up to `most` bytes: fewer at the edge of a fault, and none in an outage.
+    def take(self, limit: int, max_wait: float = 0.0, noise: Blocks | None = None) -> bytes:
+        """Up to `limit` bytes: fewer at the edge of a fault, and none in an outage.
 
         It waits up to `max_wait` seconds for a throttled or silent device. A device whose modes
         differ in their `noise` names the one to draw on.
         """
-        count = self._before_next_edge(most)
+        count = self._before_next_edge(limit)
         if not count and self.has("silence"):
             time.sleep(max_wait)
         if self._rate is not None:
@@ -73,15 +74,15 @@ class Output:
             elif self.position < span.stop:
                 count = int(min(count, span.stop - self.position))
                 if isinstance(span, ShortPackets):
-                    count = min(count, span.most)
+                    count = min(count, span.limit)
         return count
 
     def _throttle(self, count: int, rate: int, max_wait: float) -> int:
-        now = time.monotonic()
-        self._made_until = max(self._made_until, now - _SAVED_SECONDS - 1 / rate)
-        wait = min(self._made_until + count / rate - now, max_wait)
+        now = time.perf_counter()
+        self._produced_until = max(self._produced_until, now - _SAVED_SECONDS - 1 / rate)
+        wait = min(self._produced_until + count / rate - now, max_wait)
         if wait > 0:
             time.sleep(wait)
-        count = min(count, int((time.monotonic() - self._made_until) * rate))
-        self._made_until += count / rate
+        count = min(count, int((time.perf_counter() - self._produced_until) * rate))
+        self._produced_until += count / rate
         return count

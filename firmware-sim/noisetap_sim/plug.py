@@ -5,6 +5,7 @@ import functools
 import importlib
 import importlib.util
 import pkgutil
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import replace
@@ -16,13 +17,20 @@ from noisetap._util import convert, suggest
 from noisetap.errors import SourceTimeoutError, UsageError
 from noisetap.source import Info, Source
 from noisetap.sources import bind, schemes
-from noisetap_drivers import DRIVERS, Driver
+from noisetap_drivers import DRIVERS, Driver, Link
 from noisetap_drivers.host import Host, Identity, standing_in
-from noisetap_sim.firmware import Firmware, Options
+from noisetap_drivers.ports import Port
+from noisetap_drivers.ports.com import ComPort
+from noisetap_sim.firmware import Firmware, Options, SerialFirmware
 from noisetap_sim.noise import Capture
 from noisetap_sim.output import Output
-from noisetap_sim.terminal import SerialFirmware, Terminal, running
 from noisetap_sim.usb_bus import Bus, UsbFirmware
+from noisetap_sim.wire import Wire, WirePort
+
+if sys.platform == "win32":
+    Terminal = Wire
+else:
+    from noisetap_sim.terminal import Terminal, running
 
 
 def _find_devices() -> Iterator[tuple[str, tuple[str, type[Firmware]]]]:
@@ -49,9 +57,13 @@ class EmulatedHost(Host):
     when it flushes or closes a port, and the protocols' pauses can take no time.
     """
 
+    connector: type[Terminal | Wire] = Terminal
+
     def __init__(self, *devices: Firmware) -> None:
         self.bus = Bus(*(each for each in devices if isinstance(each, UsbFirmware)))
-        self.terminals = [Terminal(each) for each in devices if isinstance(each, SerialFirmware)]
+        self.terminals = [
+            self.connector(each) for each in devices if isinstance(each, SerialFirmware)
+        ]
 
     def usb_backend(self) -> Any:
         return self.bus
@@ -69,14 +81,23 @@ class EmulatedHost(Host):
             for unit in [terminal.firmware]
         ]
 
+    def make_port(self, link: Link) -> Port:
+        if self.connector is not Wire:
+            return super().make_port(link)
+        wires = [each for each in self.terminals if isinstance(each, Wire)]
+        return ComPort(link, lambda: WirePort(wires, self._step))
+
     def readable(self, descriptor: int, seconds: float) -> bool:
         if super().readable(descriptor, 0):
             return True
+        self._step()
+        return super().readable(descriptor, seconds)
+
+    def _step(self) -> None:
         for terminal in self.terminals:
             terminal.listen()
             if not (terminal.wait_for_room(0) and terminal.send()):
                 terminal.follow_plug()
-        return super().readable(descriptor, seconds)
 
     def pause(self, seconds: float) -> None:
         for terminal in self.terminals:
@@ -210,10 +231,12 @@ def _emulate(model: str, options: Mapping[str, object]) -> Iterator[str]:
             )
         for name in unused:
             raise UsageError(f"an emulator has no option {name}; {suggest(name, _OPTIONS)}")
-        if isinstance(firmware, SerialFirmware):
-            yield f"{DEVICES[model][0]}:{resources.enter_context(running(firmware, model))}"
-        else:
+        if not isinstance(firmware, SerialFirmware):
             yield _stand_in(model, firmware.output, resources)[0]
+        elif sys.platform == "win32":
+            raise UsageError(f"a serial port for other programs needs Linux; use sim:{model}")
+        else:
+            yield f"{DEVICES[model][0]}:{resources.enter_context(running(firmware, model))}"
 
 
 EMULATORS: Mapping[str, Callable[[Mapping[str, object]], AbstractContextManager[str]]] = {

@@ -3,7 +3,7 @@
 import math
 import struct
 
-from noisetap_sim.terminal import SerialFirmware
+from noisetap_sim.firmware import SerialFirmware
 
 _ACK, _NACK = b"\x11", b"\x12"
 _PAYLOAD_SIZES = {0x04: 3, 0x08: 12, 0x51: 2, 0xF8: 2}
@@ -19,9 +19,9 @@ class QCicada(SerialFirmware):
 
     def power_on(self) -> None:
         self.config = struct.pack("<BfBBBHH", 0, 0.5, 0b0001_1111, 4, 64, 448, 2048)
-        self._heard = bytearray()
+        self._received = bytearray()
         self._replies = bytearray()
-        self._owed: float = 0
+        self._requested: float = 0
         self._failed = False
         self._testing = False
 
@@ -38,16 +38,18 @@ class QCicada(SerialFirmware):
     def hear(self, data: bytes, baud: int) -> None:
         # At any other rate the UART sees only framing errors.
         if baud == 1_000_000:
-            self._heard += data
-        while self._heard and len(self._heard) > (size := _PAYLOAD_SIZES.get(self._heard[0], 0)):
-            self._replies += self._answer(self._heard[0], bytes(self._heard[1 : 1 + size]))
-            del self._heard[: 1 + size]
+            self._received += data
+        while self._received and len(self._received) > (
+            size := _PAYLOAD_SIZES.get(self._received[0], 0)
+        ):
+            self._replies += self._answer(self._received[0], bytes(self._received[1 : 1 + size]))
+            del self._received[: 1 + size]
 
     def _answer(self, command: int, payload: bytes) -> bytes:
         if command == 0x05:
-            self._owed = 0
+            self._requested = 0
             return self._status()
-        if self._owed:
+        if self._requested:
             return _NACK
         match command:
             case 0x01:
@@ -56,7 +58,7 @@ class QCicada(SerialFirmware):
                 mode, length = struct.unpack("<BH", payload)
                 if self._testing or mode != (1 if length else 0):
                     return _NACK
-                self._owed = length or math.inf
+                self._requested = length or math.inf
                 return self._status()
             case 0x07:
                 return b"\x17" + self.config
@@ -75,15 +77,15 @@ class QCicada(SerialFirmware):
                 return b"\x1b" + _INFO
         return _NACK
 
-    def speak(self, most: int) -> bytes:
+    def speak(self, limit: int) -> bytes:
         if self._replies:
             reply = bytes(self._replies)
             self._replies.clear()
             return reply
-        count = int(min(most, self._owed))
+        count = int(min(limit, self._requested))
         # What a failed unit sends is not known. Junk is the worst case.
         data = b"\xff" * count if self._has_failed() else self.output.take(count)
-        self._owed -= len(data)
+        self._requested -= len(data)
         return data
 
 

@@ -4,9 +4,8 @@ import errno
 import time
 from dataclasses import replace
 
-from noisetap_sim.firmware import Firmware, Options
+from noisetap_sim.firmware import Firmware, Options, SerialFirmware
 from noisetap_sim.output import Output
-from noisetap_sim.terminal import SerialFirmware
 from noisetap_sim.usb_bus import UsbFirmware, usb_error
 
 _BLOCK = 16_000
@@ -30,28 +29,28 @@ class _Protocol(Firmware):
     def power_on(self) -> None:
         self._commands = bytearray()
         self._reply = b""
-        self._owed = 0
+        self._requested = 0
 
-    def next_bytes(self, most: int) -> bytes:
-        while self._commands and not (self._reply or self._owed):
-            self._obey(chr(self._commands.pop(0)))
-        if self._owed and not self._reply:
-            self._reply = self.output.take(min(most, self._owed))
-            self._owed -= len(self._reply)
+    def next_bytes(self, limit: int) -> bytes:
+        while self._commands and not (self._reply or self._requested):
+            self._execute(chr(self._commands.pop(0)))
+        if self._requested and not self._reply:
+            self._reply = self.output.take(min(limit, self._requested))
+            self._requested -= len(self._reply)
             if self.output.has("status"):
                 # What a failed unit sends is not known. Junk is the worst case.
-                self._reply += b"\xff" * self._owed + b"\x01"
-                self._owed = 0
-            elif not self._owed:
+                self._reply += b"\xff" * self._requested + b"\x01"
+                self._requested = 0
+            elif not self._requested:
                 self._reply += b"\x00"
-        data, self._reply = self._reply[:most], self._reply[most:]
+        data, self._reply = self._reply[:limit], self._reply[limit:]
         return data
 
-    def _obey(self, command: str) -> None:
+    def _execute(self, command: str) -> None:
         texts = {"v": self.version, "m": b"SwiftRNG", "s": self.serial.encode().ljust(15)}
         status = bytes([self.output.has("status")])
         if command == "x":
-            self._owed = _BLOCK
+            self._requested = _BLOCK
         elif command in texts or command in "0123456789":
             self._reply = texts.get(command, b"") + status
         elif command in "<>" and self.version >= b"V1.2":
@@ -67,8 +66,8 @@ class SwiftRng(_Protocol, SerialFirmware):
     def hear(self, data: bytes, baud: int) -> None:
         self._commands += data
 
-    def speak(self, most: int) -> bytes:
-        return self.next_bytes(most)
+    def speak(self, limit: int) -> bytes:
+        return self.next_bytes(limit)
 
 
 class BulkSwiftRng(_Protocol, UsbFirmware):

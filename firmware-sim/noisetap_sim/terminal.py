@@ -11,33 +11,16 @@ import tty
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
-from noisetap_sim.firmware import Firmware
+from noisetap_sim.firmware import BURST, SerialFirmware
 
 _BAUD_RATES = {
     value: int(name[1:])
     for name, value in vars(termios).items()
     if name[0] == "B" and name[1:].isdigit()
 }
-# What an empty pty accepts at once.
-_BURST = 4000
 _TICK = 0.005
 # A program sets up and flushes a port just after opening it; noise sent sooner would be lost.
 _SETTLING = 0.05
-
-
-class SerialFirmware(Firmware):
-    """The device's side of a serial protocol. As it stands, a device that just streams."""
-
-    ids = (0x0403, 0x6001)
-    serial = "A0000001"
-    parity = "none"
-
-    def hear(self, data: bytes, baud: int) -> None:
-        """Learn the line's rate, and take any bytes from the host."""
-
-    def speak(self, most: int) -> bytes:
-        """The next output, of about `most` bytes or fewer."""
-        return self.output.take(most)
 
 
 class Terminal:
@@ -68,7 +51,7 @@ class Terminal:
             data = b""
             # Reading fails when there is nothing, or nobody has the other end open.
             with suppress(OSError):
-                data = os.read(self._master, _BURST)
+                data = os.read(self._master, BURST)
             inputs, _, line, _, _, speed, _ = termios.tcgetattr(self._master)
             # A pty drops the flag that turns parity on, so the one that checks it stands in.
             even = "even" if inputs & termios.INPCK else "none"
@@ -79,10 +62,10 @@ class Terminal:
         """Send one burst if there is one; return whether anything went."""
         if self.path is None:
             return False
-        self._unsent = self._unsent or self.firmware.speak(_BURST)
+        self._unsent = self._unsent or self.firmware.speak(BURST)
         sent = 0
         with suppress(BlockingIOError):
-            sent = os.write(self._master, self._unsent[:_BURST])
+            sent = os.write(self._master, self._unsent[:BURST])
         self._unsent = self._unsent[sent:]
         return sent > 0
 

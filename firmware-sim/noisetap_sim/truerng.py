@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from noisetap_sim.firmware import Options
+from noisetap_sim.firmware import Options, SerialFirmware
 from noisetap_sim.noise import Blocks
 from noisetap_sim.output import Output
-from noisetap_sim.terminal import SerialFirmware
 
 _WHITENED = (300, 4800, 9600)
 _RAW_BINARY, _RAW_TEXT, _DIFFERENCE = 19200, 38400, 57600
@@ -55,11 +54,11 @@ class TrueRngPro(SerialFirmware):
                 self.mode = baud
                 self._lead_in = _BROKEN_RECORD.get(baud, b"")
 
-    def speak(self, most: int) -> bytes:
+    def speak(self, limit: int) -> bytes:
         if self.mode in _WHITENED:
-            return self.output.take(most)
+            return self.output.take(limit)
         converter = self._difference if self.mode == _DIFFERENCE else self._generators
-        noise = self._odd_byte + self._take(most // 5, self._low_bytes[converter])
+        noise = self._odd_byte + self._take(limit // 5, self._low_bytes[converter])
         noise += self._take(len(noise) % 2, self._low_bytes[converter])
         whole = len(noise) & ~1
         noise, self._odd_byte = noise[:whole], noise[whole:]
@@ -73,8 +72,8 @@ class TrueRngPro(SerialFirmware):
         tagged: NDArray[np.uint8] = (frames | [0x00, 0x40, 0x80, 0xC0]).astype(np.uint8)
         return lead_in + tagged.tobytes()
 
-    def _take(self, most: int, noise: Blocks) -> bytes:
-        return noise.read(most) if self._only_inspected else self.output.take(most, noise=noise)
+    def _take(self, limit: int, noise: Blocks) -> bytes:
+        return noise.read(limit) if self._only_inspected else self.output.take(limit, noise=noise)
 
 
 MODELS = {"truerng": TrueRngPro, "truerng-v3": TrueRng}

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 from noisetap import stages
 from noisetap._core import DEFAULT_LANES, Cursor
+from noisetap._platform import STANDARD_INPUT_PATHS, exists
 from noisetap._util import Buffer, StrPath, convert, nearest, suggest
 from noisetap.errors import InputError, UsageError
 from noisetap.formats import OPTIONS, Reading
@@ -226,7 +227,7 @@ def _read_as(source: Source, reading: Mapping[str, object], name: str) -> Source
 
 
 def _bind_path(path: str, options: dict[str, object]) -> Callable[[], Source]:
-    from noisetap.recording import is_recording, open_replay
+    from noisetap import recording
     from noisetap.sources.files import open_file
 
     taken = _take_reading(options, open_file)
@@ -236,10 +237,11 @@ def _bind_path(path: str, options: dict[str, object]) -> Callable[[], Source]:
         return open_file(path, reading, timeout)
 
     def open_path() -> Source:
-        if path != "-" and not os.path.lexists(path):
+        if path not in STANDARD_INPUT_PATHS and not exists(path):
             raise _missing(path)
-        if path != "-" and reading.format != "raw" and is_recording(path):
-            return _read_as(bind("a recording", open_replay, path, options)(), taken, path)
+        if path != "-" and reading.format != "raw" and recording.is_recording(path):
+            replay = bind("a recording", recording.open_replay, path, options)
+            return _read_as(replay(), taken, path)
         return bind("a file", open_capture, path, options)()
 
     return open_path
@@ -248,7 +250,12 @@ def _bind_path(path: str, options: dict[str, object]) -> Callable[[], Source]:
 def _missing(path: str) -> InputError:
     word = path.partition(":")[0]
     remedy = suggest(word, schemes())
-    if "/" in word or "." in word or nearest(word, schemes()) is None:
+    if (
+        "/" in word
+        or "." in word
+        or os.path.splitdrive(path)[0]
+        or nearest(word, schemes()) is None
+    ):
         remedy = "check the path, or see the schemes with `noisetap list`"
     shown = Address(None, path, {})
     return InputError(f"{shown} is neither a file nor a known scheme; {remedy}")

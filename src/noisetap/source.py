@@ -9,8 +9,12 @@ from typing import Literal
 
 from noisetap.errors import UsageError
 
+__all__ = ["Event", "Info", "Key", "Origin", "Source"]
+
 Origin = Literal["hardware", "os", "remote", "emulated", "pseudo", "recorded"]
+"""The kinds of place that bytes come from. The last three are predictable."""
 Key = tuple[int | str, ...]
+"""The name of a substream."""
 
 
 def key_text(key: Key) -> str:
@@ -47,7 +51,8 @@ class Info:
         source: The address, without secrets. `noisetap.open` fills it in.
         device: What the device says of itself, such as its serial number and firmware.
         format: The format that a file was read as.
-        entropy: The claimed min-entropy of a raw byte, in bits.
+        entropy: The claimed min-entropy of a byte of the stream, in bits. A debiasing stage
+            raises it.
         fixed_bits: A mask of the bits of a raw byte that the device's format keeps constant, or
             nearly so.
         default_debias: The stage that `debias="auto"` stands for.

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, Self, SupportsIndex, overload
 
-from noisetap import adapters
 from noisetap._core import Cursor
 from noisetap._util import Buffer, LazyModule, whole_number
 from noisetap.errors import EndOfStream, UsageError
@@ -64,7 +63,7 @@ class Stream:
     @property
     def size(self) -> int | None:
         """The length in bytes of a file or recording; None if endless or unknown."""
-        self._cursor.warn_of_idle_lanes()
+        self._cursor.warn_of_cut(only_if_idle=True)
         return self._cursor.length()
 
     def read(self, n: int) -> bytes:
@@ -122,7 +121,7 @@ class Stream:
             wanted = maximum if left is None else min(maximum, left)
             chunk = self._cursor.take_some(wanted, minimum=1 if size is None else wanted)
             if not chunk and left is None:
-                self._cursor.warn_of_idle_lanes()
+                self._cursor.warn_of_cut(only_if_idle=True)
                 return
             if left is not None:
                 chunk = chunk or self._cursor.take(left)
@@ -190,7 +189,10 @@ class Stream:
             [3, 4, 5, 6, 1]
         """
         with self._cursor.lock:
-            self._numpy = adapters.unspent(self._numpy) or adapters.numpy_generator(self._cursor)
+            if self._numpy is None or self._numpy.bit_generator.lock.failed:  # type: ignore[attr-defined]
+                from noisetap import adapters
+
+                self._numpy = adapters.numpy_generator(self._cursor)
             return self._numpy
 
     def stdlib(self) -> random.Random:
@@ -204,7 +206,10 @@ class Stream:
             'heads'
         """
         with self._cursor.lock:
-            self._stdlib = self._stdlib or adapters.stdlib_random(self._cursor)
+            if self._stdlib is None:
+                from noisetap import adapters
+
+                self._stdlib = adapters.stdlib_random(self._cursor)
             return self._stdlib
 
     def substream(self, *key: int | str) -> Stream:
@@ -264,7 +269,7 @@ class Stream:
         return copy.deepcopy(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _restore, (self._cursor, self._cursor.twins.send_stream(self.position))
+        return _restore, (self._cursor, self._cursor.duplicates.send_stream(self.position))
 
     def __repr__(self) -> str:
         info = self.info
@@ -299,13 +304,15 @@ def patch(
         ...     random.random() == recorded
         True
     """
+    from noisetap import adapters
+
     if not isinstance(stream, Stream):
         raise UsageError(f"patch takes a stream from noisetap.open, not a {type(stream).__name__}")
     return adapters.patch(stream._cursor, strict=strict, quiet=quiet)
 
 
 def _restore(cursor: Cursor, token: int | None) -> Stream:
-    cursor.twins.receive_stream(token)
+    cursor.duplicates.receive_stream(token)
     return Stream(cursor)
 
 

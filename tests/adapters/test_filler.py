@@ -49,6 +49,7 @@ def in_a_part(stream):
     return in_a_finaliser(stream.split(1)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [in_a_temporary, in_a_finaliser])
 def test_an_experiment_stops_where_the_device_failed(model):
     with (

@@ -6,8 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-import typer
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 import noisetap
 from noisetap import audit, stats
@@ -155,6 +154,7 @@ def test_hum_is_not_credited():
     assert 2 * result.address_entropy < 1.6 < 3 < result.min_entropy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("word", "order", "named"),
     [(1, "little", "bit_order=lsb"), (4, "big", "bytes of each 32-bit"), (2, "little", "16-bit")],
@@ -254,11 +254,10 @@ def test_the_page_copes_with_degenerate_data(data):
     ("arguments", "status"), [(["--claim", "0.2"], 0), (["--claim", "0.9"], 1), (["-n", "9"], 4)]
 )
 def test_the_command_exits_with_the_verdict(tmp_path, arguments, status):
-    app, path = typer.Typer(), saved(tmp_path, coins(COUNT, 0.3))
-    app.command()(command)
-    done = CliRunner().invoke(app, [str(path), "--sample-bits", "1", "--json", *arguments])
+    line = [str(saved(tmp_path, coins(COUNT, 0.3))), "--sample-bits", "1", "--json", *arguments]
+    done = CliRunner().invoke(command, line, standalone_mode=False)
     keys = {"schema", "samples", "sample_bits", "min_entropy", "claim", "address"}
-    assert done.exit_code == status
+    assert done.return_value == status
     assert keys <= set(json.loads(done.stdout))
 
 

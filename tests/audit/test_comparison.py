@@ -4,8 +4,7 @@ import json
 import sys
 
 import pytest
-import typer
-from typer.testing import CliRunner
+from click.testing import CliRunner
 
 from noisetap import UsageError, audit
 from noisetap.cli import _audit
@@ -19,12 +18,12 @@ def command(tmp_path, monkeypatch):
     good(7000).tofile("cold.bin")
     biased(0.6, 7000).tofile("hot<b>.bin")
     good(100).tofile("short.bin")
-    app = typer.Typer()
-    app.command()(_audit.command)
 
     def invoke(line):
         monkeypatch.setattr(sys, "argv", ["noisetap", "audit", *line.split()])
-        return CliRunner().invoke(app, line.split(), catch_exceptions=False)
+        return CliRunner().invoke(
+            _audit.command, line.split(), standalone_mode=False, catch_exceptions=False
+        )
 
     return invoke
 
@@ -32,7 +31,7 @@ def command(tmp_path, monkeypatch):
 def test_each_file_has_a_row(command):
     result = command("cold.bin hot<b>.bin --battery standard --battery sp800-90b --note oven")
     rows = [line.split() for line in result.stdout.split("\n\n")[1].splitlines()]
-    assert (result.exit_code, "note    oven" in result.stdout) == (1, True)
+    assert (result.return_value, "note    oven" in result.stdout) == (1, True)
     assert rows[0] == ["verdict", "source", "size", "ones", "correlation", "min-entropy", "finding"]
     assert [row[:2] for row in rows[1:]] == [["pass", "cold.bin"], ["FAIL", "hot<b>.bin"]]
     assert (float(rows[2][4]), rows[2][-1]) == (pytest.approx(0.6, abs=0.01), "bias")
@@ -53,7 +52,7 @@ def test_the_json_holds_each_report_as_one_file_gives_it(command):
 def test_the_worst_outcome_is_the_status_and_no_file_hides_another(command, others, status):
     result = command(f"{others} cold.bin --json")
     verdicts = [entry["verdict"] for entry in json.loads(result.stdout)["reports"]]
-    assert (result.exit_code, len(verdicts), verdicts[-1]) == (
+    assert (result.return_value, len(verdicts), verdicts[-1]) == (
         status,
         len(others.split()) + 1,
         "pass",
@@ -66,10 +65,10 @@ def test_ctrl_c_keeps_the_rows_so_far(command, monkeypatch):
             raise KeyboardInterrupt
         return run(source, *arguments, **options)
 
-    monkeypatch.setattr("noisetap.audit._run.run", run)
+    monkeypatch.setattr("noisetap.audit.run", run)
     result = command("cold.bin short.bin hot<b>.bin --json")
     verdicts = [entry["verdict"] for entry in json.loads(result.stdout)["reports"]]
-    assert (result.exit_code, verdicts) == (130, ["pass", "error", "error"])
+    assert (result.return_value, verdicts) == (130, ["pass", "error", "error"])
 
 
 @pytest.mark.parametrize(
@@ -92,7 +91,7 @@ def test_the_page_replaces_a_report_and_shows_no_key(command, tmp_path):
     (tmp_path / "page.html").touch()
     command("cold.bin missing --html page.html")
     command("hot<b>.bin os,token=abc --html page.html")
-    page = Page((tmp_path / "page.html").read_text())
+    page = Page((tmp_path / "page.html").read_text("utf-8"))
     assert "noisetap audit 'hot<b>.bin' os --html page.html" in page.text
     assert "abc" not in page.text
     assert [tag for tag, _ in page.tags if tag in ("b", "img")] == ["img"]

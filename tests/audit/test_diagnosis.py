@@ -27,6 +27,7 @@ def biased(share):
     return samples.biased(share, SIZE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "expected", "words"),
     [
@@ -130,6 +131,7 @@ SPOILT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SPOILT)
 def test_spoilt_data(name):
     spoil, expected, words = SPOILT[name]
@@ -203,6 +205,7 @@ def test_public_captures(vectors, name, width, first):
     assert codes(report) == [first] * bool(first) + ["bias"] * name.startswith("infnoise")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "first"),
     [
@@ -253,11 +256,14 @@ def test_decoded_data_and_narrow_bells_are_not_text(tmp_path):
     assert codes(run(np.random.default_rng(1).normal(80, 4, 5000))) == ["raw-samples"]
 
 
+@pytest.mark.slow
 def test_a_tone_is_given_in_hertz_if_the_rate_is_known():
     hum = 5 * np.sin(2 * np.pi * 50 * np.arange(SIZE) / 8000)
     report = run(np.random.default_rng(1).normal(128, 20, SIZE) + hum)
     found, info = report._scan, replace(report.info, sample_rate=8000)
-    first, _ = diagnose(found.tallies["standard"], found.repeats, 0, 1e-3, info=info)
+    first, _ = diagnose(
+        found.tallies["standard"], found.repeats, found.patterns, found.head, info, 1e-3
+    )
     hertz = float(first.problem.removesuffix(" Hz.").split()[-1])
     assert hertz == pytest.approx(50, abs=0.1)
 

@@ -42,6 +42,7 @@ def test_a_few_rolls_give_no_verdict(count):
     assert (codes(report), "100 rolls" in report.findings[0].problem) == (["too-little-data"], True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("faces", "count"), [(2, 100), (6, 40), (6, 600), (100, 700)])
 def test_each_p_value_of_fair_dice_errs_large(faces, count):
     p_values = []

@@ -83,6 +83,7 @@ def test_a_command_survives_any_file_name():
     assert Path(f"{NAME}.stripped").read_bytes() == rows[:, 2:].tobytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "data",
     [

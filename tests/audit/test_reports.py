@@ -17,6 +17,7 @@ from rich.cells import cell_len
 import noisetap
 from noisetap import audit, stats
 from noisetap.audit.report._figures import tables
+from noisetap.audit.report._terminal import wrapped
 from noisetap.audit.report._view import View
 from noisetap.audit.report.charts import _drawing, _structure, lead_chart
 from noisetap.source import Event
@@ -222,6 +223,7 @@ def test_standard_input_is_read_to_its_end(cli):
     assert "predictable" in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "status"),
     [
@@ -263,13 +265,15 @@ def test_a_recording_shows_its_provenance(cli, tmp_path):
     result = cli("audit", "run.ntap", "--html", "page.html")
     assert (result.returncode, b"recording of sim:quantis" in result.stdout) == (0, True)
     assert b"von-neumann)" in result.stdout
-    text = Page((tmp_path / "page.html").read_text()).text
+    text = Page((tmp_path / "page.html").read_text("utf-8")).text
     assert all(fact in text for fact in ("emulated", "von-neumann", *device.values()))
 
 
 @pytest.mark.slow
 def test_the_command_reproduces_nists_figures_for_narrow_samples(cli, vectors):
-    expected = json.loads((vectors / "expected.json").read_text())["files"]["ringOsc-nist.bin"]
+    expected = json.loads((vectors / "expected.json").read_text("utf-8"))["files"][
+        "ringOsc-nist.bin"
+    ]
     options = "--sample-bits 1 --battery all --restart 0.126 --json"
     report = json.loads(cli("audit", vectors / "ringOsc-nist.bin", *options.split()).stdout)
     p_values = report["sts"]["sequences"][0]["p_values"]
@@ -277,3 +281,13 @@ def test_the_command_reproduces_nists_figures_for_narrow_samples(cli, vectors):
     assert report["non_iid"]["literal"] == pytest.approx(expected["non_iid"]["literal"], abs=1e-9)
     for name in ("x_max", "h_r", "h_c", "passed"):
         assert report["restart"][name] == pytest.approx(expected["restart"][name], abs=1e-6)
+
+
+def test_text_is_wrapped_by_the_cells_that_it_takes_on_the_screen():
+    assert wrapped("note ", "") == ["note"]
+    assert wrapped("note ", "a " + "語" * 40 + " b") == [
+        "note a",
+        " " * 5 + "語" * 37,
+        "     語語語 b",
+    ]
+    assert wrapped("note ", "x" * 200, most=2) == ["note " + "x" * 74, " " * 5 + "x" * 71 + "..."]

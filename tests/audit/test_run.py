@@ -29,6 +29,7 @@ def test_good_data_fails_no_more_than_alpha(size, streams):
     assert set(verdicts) - {"fail"} == {"pass" if size == 1280 else "inconclusive"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [0, 1, 2, 5, 13, 31, 33, 64, 200, 1279, 2504])
 def test_tiny_input_gets_a_whole_and_strict_report(size):
     for data in (good(size), bytes(size), (b"\xf1\x02\x83" * size)[:size]):
@@ -183,6 +184,7 @@ class Weighing(ThreadPoolExecutor):
         return super().submit(*call)
 
 
+@pytest.mark.slow
 def test_workers_get_references_to_a_file(tmp_path):
     good(3_500_000).tofile(tmp_path / "data")
     reports = []
@@ -229,6 +231,7 @@ def test_the_restart_test_fails_restarts_that_begin_alike(tmp_path):
     assert report.batteries[-1].verdict == "fail"
 
 
+@pytest.mark.slow
 def test_a_result_lost_while_it_is_fetched_is_computed_again():
     executor = LosesFetchedResults()
     report = audit.run("pcg64:1", 20_000, battery="all", executor=executor)

@@ -34,7 +34,9 @@ from noisetap.audit.diagnosis._capture import Capture
 from noisetap.audit.diagnosis._model import SURE_NATS, Model
 from noisetap.audit.diagnosis._table import Rule
 from noisetap.source import Info
-from noisetap.stats.standard import Difference, Recurrence, Repeats
+from noisetap.stats.standard import Repeats
+from noisetap.stats.standard._differences import Difference
+from noisetap.stats.standard._recurrence import Recurrence
 from noisetap.stats.standard._repeats import Match
 from tests.audit.samples import good
 
@@ -390,6 +392,7 @@ def change_over_time_comes_first(weight):
     return _diagnose._findings(steps)[0].code == "drift"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", THRESHOLDS)
 def test_a_threshold_has_an_input_on_each_side(name, monkeypatch):
     holds, inside, outside = THRESHOLDS[name]
@@ -408,7 +411,7 @@ def test_no_threshold_is_left_out():
         f"{module.name}.{name}"
         for module in pkgutil.iter_modules([str(folder)])
         for name in re.findall(
-            r"^([A-Z]\w+) = [\d._]+$", (folder / f"{module.name}.py").read_text(), re.M
+            r"^([A-Z]\w+) = [\d._]+$", (folder / f"{module.name}.py").read_text("utf-8"), re.M
         )
     }
     assert named == set(THRESHOLDS)

@@ -16,6 +16,7 @@ def uniform(bits, count=7001):
     return np.random.default_rng(bits).integers(0, 1 << bits, count, np.uint64)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bits", [9, 12, 16, 33, 63, 64])
 def test_the_estimators_get_the_low_byte_of_each_wide_sample(bits):
     report = audit.run(sampled(uniform(bits), bits), battery="all")

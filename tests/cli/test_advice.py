@@ -70,6 +70,8 @@ def test_every_reworded_phrase_is_still_the_librarys():
         ("read pcg64:1 -n 8", "base64"),
         ("read data.bin", "hex"),
         ("seed os", "decimal"),
+        ("seed sim:quantis", "decimal"),
+        ("read sim:quantis -n 4", "hex"),
         ("sample os norm", "csv"),
     ],
 )
@@ -80,6 +82,17 @@ def test_format_for_the_output_points_to_the_right_flag(in_process, line, wrong)
     status, (out, _) = in_process(f"{line} {re.search('use (--to [^ ]+)', err)[1]}")
     assert status == 0
     assert out
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["record os random.raw -n 8", "assess random.bin", "verify random.bin", "fold random.bin"],
+)
+def test_pasted_advice_works_and_overwrites_nothing(in_process, line):
+    Path("random.bin").write_bytes(noise(5000))
+    advice = re.search(r"noisetap (read [^`\n]*)", "".join(in_process(line)[1]))[1]
+    assert in_process(advice)[0] == 0
+    assert Path("random.bin").read_bytes() == noise(5000)
 
 
 def test_info_takes_the_flag_that_it_advises(in_process):
@@ -93,7 +106,7 @@ def test_ctrl_c_while_the_command_loads_prints_nothing():
     script = (
         "import sys\n"
         "def interrupt(event, details):\n"
-        "    if event == 'import' and details[0] == 'typer': raise KeyboardInterrupt\n"
+        "    if event == 'import' and details[0] == 'click': raise KeyboardInterrupt\n"
         "sys.addaudithook(interrupt)\n"
         "from noisetap.cli import main\n"
         "main()"

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import noisetap
-from noisetap.cli import _main
+from noisetap.cli._commands import COMMANDS
 from noisetap.recording import describe
 from tests.fakes import noise
 
@@ -30,7 +30,7 @@ def test_the_demo_does_the_main_job():
 
 def test_help_names_every_command(cli):
     overview = cli("--help").stdout.decode()
-    assert all(f"\n  {name} " in overview for name in _main.COMMANDS)
+    assert all(f"\n  {name} " in overview for name in COMMANDS)
     assert cli("--version").stdout.decode() == f"noisetap {noisetap.__version__}\n"
 
 
@@ -145,9 +145,11 @@ def test_an_interrupt_finishes_the_recording(tmp_path, stop, size, status, cut_s
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as child:
         child.stderr.readline()
-        while describe(path)["bytes"] < 5000:
-            time.sleep(0.02)
-        child.send_signal(stop)
+        try:
+            while describe(path)["bytes"] < 5000:
+                time.sleep(0.02)
+        finally:
+            child.send_signal(stop)
         said = child.stderr.read().decode()
     facts = describe(path)
     assert (child.returncode, facts["cut_short"]) == (status, cut_short)

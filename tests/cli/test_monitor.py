@@ -14,6 +14,7 @@ from rich.console import Console
 from noisetap import Info
 from noisetap.cli._dashboard import Dashboard, log_line
 from noisetap.cli._meter import Meter
+from noisetap.cli._monitor import _log
 from noisetap.formats import pack
 from tests.audit.samples import biased, good
 
@@ -88,6 +89,26 @@ def test_the_screen_fits_its_terminal(width, height, encoding):
         lines = screen(meter, width, height, encoding).splitlines()
         assert len(lines) < height
         assert all(cell_len(line) < width and line.isprintable() for line in lines)
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "closing", "times"),
+    [
+        ((0.5, 1, 2), 2, ["1.0", "2.0"]),
+        ((0.5, 1, 2), 2.02, ["1.0", "2.0"]),
+        ((1, 1.5), 1.5, ["1.0", "1.5"]),
+        ((1,), 6, ["1.0", "6.0"]),
+        ((), 0.5, ["0.5"]),
+    ],
+)
+def test_the_log_ends_with_the_last_figures_once(capsys, arrivals, closing, times):
+    meter, now = Meter(INFO, window=1), 0
+    with _log(meter, lambda: now) as show:
+        for now in arrivals:
+            meter.add(good(2000, int(2 * now)).tobytes(), now)
+            show()
+        now = closing
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()] == times
 
 
 def test_a_pipe_gets_lines_and_a_dead_device_its_status(cli):

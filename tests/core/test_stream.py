@@ -252,11 +252,16 @@ class TestFork:
         assert stream.read(500_000) == data[10:500_010]
 
 
-def test_a_seed_loads_no_heavy_library():
-    code = "import sys, noisetap; noisetap.open('os').seed(); print(*sys.modules)"
-    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "noisetap.stream" in modules
-    assert not {"numpy", "scipy", "requests", "rich", "usb", "noisetap_drivers"} & set(modules)
+def test_a_seed_loads_no_heavy_library_and_a_raw_file_no_decoder_of_text(tmp_path):
+    (tmp_path / "raw.bin").write_bytes(np.random.default_rng(1).bytes(4096))
+    seed = "noisetap.open({!r}).seed(); print(*sys.modules); ".format
+    code = "import sys, noisetap; " + seed("os") + seed(str(tmp_path / "raw.bin"))
+    output = subprocess.check_output([sys.executable, "-c", code], text=True)
+    for_os, for_file = (set(line.split()) for line in output.splitlines())
+    assert "noisetap.stream" in for_os
+    assert not {"numpy", "scipy", "requests", "rich", "usb", "noisetap_drivers"} & for_os
+    assert not {"noisetap.adapters", "noisetap.formats._layers"} & for_os
+    assert not {"numpy", "noisetap.formats._values"} & for_file
 
 
 def test_how_bytes_are_taken_never_changes():
@@ -292,6 +297,7 @@ def test_many_keys_reopened_in_one_loop_draw_one_warning():
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.posix
 def test_a_child_does_not_wait_for_a_property_that_another_thread_was_computing():
     class Slow:
         def __init__(self, work):

@@ -11,11 +11,10 @@ import noisetap
 from noisetap.errors import SourceTimeoutError
 from noisetap.sources import schemes
 from noisetap_drivers.host import Host
-from noisetap_sim.firmware import Options
+from noisetap_sim.firmware import Options, SerialFirmware
 from noisetap_sim.noise import Noise
 from noisetap_sim.output import Output
 from noisetap_sim.plug import DEVICES, EmulatedHost, open_sim
-from noisetap_sim.terminal import SerialFirmware
 
 SEED = 7
 # Every registered emulator, and the modes in which its bytes take another form on the wire.

@@ -60,7 +60,7 @@ def test_reads_are_as_large_as_a_blocking_driver_fills_quickly(
         closing(open_driver("device", str(tmp_path / "rng"))) as source,
         monkeypatch.context() as patch,
     ):
-        patch.setattr("noisetap_drivers.character_device.time", clock)
+        patch.setattr("noisetap_drivers.ports.file_link.time", clock)
         patch.setattr(os, "read", lambda _, size: sizes.append(size) or bytes(size))
         fetch(source, 4 * largest)
     assert max(sizes) == largest

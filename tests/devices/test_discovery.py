@@ -13,11 +13,11 @@ from noisetap.sources._discovery import Attached, attached, default_source
 from noisetap_drivers.host import Host
 from noisetap_sim.chaoskey import ChaosKey
 from noisetap_sim.comscire import ComScire
+from noisetap_sim.firmware import SerialFirmware
 from noisetap_sim.infnoise import InfiniteNoise
 from noisetap_sim.onerng import OneRng
 from noisetap_sim.plug import DEVICES
 from noisetap_sim.quantis import Quantis
-from noisetap_sim.terminal import SerialFirmware
 from noisetap_sim.truerng import TrueRng
 from tests.devices.rig import RealTime, device, noise, open_raw
 
@@ -94,7 +94,7 @@ def test_several_devices_are_named_and_none_is_chosen(machine):
 def test_seed_does_not_fall_back_from_a_failed_device(machine, capsys):
     machine(device(Quantis, "status"))
     with pytest.raises(SourceError, match="reports a failure"):
-        _seed.command()
+        _seed.command([], standalone_mode=False)
     assert capsys.readouterr().out == ""
 
 
@@ -105,21 +105,23 @@ def test_an_unplug_during_the_search_is_a_glitch(monkeypatch):
 
 
 def test_list_prints_devices_schemes_and_models(machine, capsys):
-    _list.command()
+    _list.command([], standalone_mode=False)
     assert capsys.readouterr().out.startswith("No attached device")
     machine(device(Quantis, serial="A\x1b[2J"))
-    _list.command()
+    _list.command([], standalone_mode=False)
     text = capsys.readouterr().out
     assert "  quantis:A\\x1b[2J  Quantis USB\n" in text
     assert re.search(r"\n  os +The operating system", text)
     assert "truerng-v3" in text
-    _list.command(as_json=True)
+    _list.command(["--json"], standalone_mode=False)
     listing = json.loads(capsys.readouterr().out)
     assert listing["devices"] == [{"address": "quantis:A\x1b[2J", "description": "Quantis USB"}]
     assert all(listing["schemes"].values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", [["qcicada", "--seed", "7"], ["sim:anu,seed=7"]])
+@pytest.mark.posix
 def test_emulate_prints_an_address_and_stops_cleanly(attach, arguments):
     attach(host=RealTime)
     command = [sys.executable, "-m", "noisetap", "emulate", *arguments]
@@ -136,6 +138,7 @@ def test_emulate_prints_an_address_and_stops_cleanly(attach, arguments):
     assert run.returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "message"),
     [

@@ -13,14 +13,14 @@ import usb.util
 from noisetap_sim.bitbabbler import BitBabbler
 from noisetap_sim.chaoskey import ChaosKey
 from noisetap_sim.comscire import ComScire
-from noisetap_sim.firmware import Options
+from noisetap_sim.firmware import Options, SerialFirmware
 from noisetap_sim.infnoise import InfiniteNoise
 from noisetap_sim.neug import NeuG
 from noisetap_sim.noise import Capture
 from noisetap_sim.onerng import OneRng
 from noisetap_sim.qcicada import QCicada
 from noisetap_sim.quantis import Quantis
-from noisetap_sim.terminal import SerialFirmware, running
+from noisetap_sim.terminal import running
 from noisetap_sim.truerng import TrueRngPro
 from noisetap_sim.usb_bus import Bus
 from tests.devices.rig import device, noise

@@ -36,7 +36,7 @@ WITH_STATUS = [model for model, (_, kind) in DEVICES.items() if kind.has_status]
 every_model = pytest.mark.parametrize("model", MODELS)
 
 
-@pytest.fixture(params=[*MODELS, "device"])
+@pytest.fixture(params=[*MODELS, pytest.param("device", marks=pytest.mark.posix)])
 def model(request):
     return request.param
 
@@ -98,6 +98,7 @@ def test_short_packets_change_nothing(faulty, model, size):
     assert faulty(f"short:{size}@{AT}+200").read(PAST) == noise(PAST, model)
 
 
+@pytest.mark.slow
 def test_silence_times_out_and_loses_nothing(faulty, model):
     stream = patiently(faulty, f"silence@{AT}", timeout=0.15)
     data = b""
@@ -125,6 +126,7 @@ def test_a_replug_is_ridden_out(faulty, model):
     assert [event.kind for event in stream.info.events] == ["glitch", "reconnect"]
 
 
+@pytest.mark.posix
 @pytest.mark.parametrize("model", ["device"])
 def test_a_replug_of_a_running_emulator_is_ridden_out(faulty, model):
     stream = faulty(f"unplug@{AT}+20ms")
@@ -196,7 +198,9 @@ def test_a_throttled_device_gives_the_same_bytes(model):
         assert stream.read(5000) == noise(5000, model)
 
 
+@pytest.mark.slow
 @every_model
+@pytest.mark.posix
 def test_without_a_seed_runs_differ_and_leave_nothing_open(model):
     gc.collect()
     descriptors, threads = set(os.listdir("/dev/fd")), set(threading.enumerate())

@@ -6,6 +6,7 @@ import noisetap
 from noisetap.errors import HealthError
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "model", ["infnoise,gain=1.3", "onerng,bias=0.02", "truerng,mode=raw,deviation=1"]
 )

@@ -70,6 +70,7 @@ def under_umockdev(short_path):
         thread.join()
 
 
+@pytest.mark.slow
 def test_list_seed_and_read_through_libusb(under_umockdev):
     run, output = under_umockdev
     listed = json.loads(run("list", "--json").stdout)["devices"]

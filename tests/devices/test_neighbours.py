@@ -11,9 +11,10 @@ import pytest
 
 import noisetap
 from noisetap.errors import DeviceBusyError, HealthError, SourceTimeoutError
+from noisetap_sim.firmware import SerialFirmware
 from noisetap_sim.onerng import OneRng
 from noisetap_sim.plug import DEVICES
-from noisetap_sim.terminal import SerialFirmware, running
+from noisetap_sim.terminal import running
 from noisetap_sim.truerng import TrueRngPro
 from tests.devices.rig import SERIAL_MODELS, device, noise, open_driver, open_raw
 

@@ -37,6 +37,7 @@ def take(output, count, sizes=(4096,)):
     return data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bias", "correlation"), [(0.5, 0), (0.55, 0), (0.01, 0), (0.5, 0.1), (0.7, -0.3), (0.3, 0.8)]
 )

@@ -10,8 +10,8 @@ import noisetap
 import noisetap_drivers
 from noisetap.errors import HealthError, SourceTimeoutError
 from noisetap.sources import attached, describe_schemes, schemes, udev_rules
+from noisetap_sim.firmware import SerialFirmware
 from noisetap_sim.neug import NeuG
-from noisetap_sim.terminal import SerialFirmware
 from tests.devices.rig import SEED, device, noise, read_until
 
 PAGE = (Path(__file__).parents[2] / "docs/drivers.md").read_text()

@@ -62,6 +62,7 @@ def no_latency(monkeypatch):
     monkeypatch.setattr("time.sleep", lambda seconds: None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXCHANGES)
 @settings(max_examples=50)
 @given(turn=st.integers(0, 7), at=st.integers(0, 70), cut=st.integers(0, 70), junk=st.binary())
@@ -84,6 +85,7 @@ def test_a_damaged_reply_gives_bytes_or_a_typed_error(name, turn, at, cut, junk)
         assert data[-32:] in noise(20_000, name.split()[0]) or len(replies) <= turn + 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SERIAL)
 @settings(max_examples=20)
 @given(sizes=st.lists(st.integers(1, 70), min_size=1, max_size=8))

@@ -19,11 +19,11 @@ from noisetap.errors import (
     UsageError,
 )
 from noisetap.sources._discovery import emulate
+from noisetap_sim.firmware import SerialFirmware
 from noisetap_sim.neug import NeuG
 from noisetap_sim.onerng import OneRng
 from noisetap_sim.plug import DEVICES
 from noisetap_sim.qcicada import QCicada
-from noisetap_sim.terminal import SerialFirmware
 from noisetap_sim.truerng import TrueRng, TrueRngPro
 from tests.devices.rig import (
     SEED,

@@ -9,8 +9,8 @@ import subprocess
 import pytest
 
 from noisetap.sources import udev_rules
+from noisetap_sim.firmware import SerialFirmware
 from noisetap_sim.plug import DEVICES
-from noisetap_sim.terminal import SerialFirmware
 from tests.devices.rig import device
 
 ADAPTERS = {

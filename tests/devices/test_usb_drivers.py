@@ -1,5 +1,6 @@
 import errno
 import itertools
+import os
 from contextlib import closing
 
 import pytest
@@ -52,7 +53,10 @@ def test_absent_busy_forbidden_and_no_libusb_each_have_their_remedy(attach, mode
         assert first.read(1000) == noise(1000, model)
         assert first.info.origin == "hardware"
     host.bus.open_device = refuse
-    with pytest.raises(DevicePermissionError, match="noisetap list --udev-rules"):
+    # Windows denies a device only while another program has it.
+    denial = (DevicePermissionError, "noisetap list --udev-rules")
+    error, remedy = (DeviceBusyError, "another program") if os.name == "nt" else denial
+    with pytest.raises(error, match=remedy):
         open_raw(scheme)
     host.usb_backend = lambda: None
     with pytest.raises(SourceError, match="apt install libusb"):

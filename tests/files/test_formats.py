@@ -53,6 +53,7 @@ def test_each_format_is_recognised_plain_or_gzipped_and_can_be_named(tmp_path, n
     assert read(tmp_path, saved(name), format="raw")[0] == saved(name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TEXTS)
 def test_every_way_of_saving_gives_the_same_bytes(tmp_path, name):
     data = DATA[:200]

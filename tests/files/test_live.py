@@ -1,10 +1,8 @@
 """A board that prints its readings to a serial port, emulated on a pty."""
 
 import os
-import pty
 import select
 import threading
-import tty
 from contextlib import contextmanager
 
 import numpy as np
@@ -32,7 +30,8 @@ def printed(values, row="{1}"):
 @contextmanager
 def arduino(text):
     """Yields a port. Like the board, it starts when the port is opened and its input flushed."""
-    board, port = pty.openpty()
+    tty = pytest.importorskip("tty", exc_type=ImportError)
+    board, port = os.openpty()
     tty.setraw(port)
     os.set_blocking(board, False)
     os.write(board, b"\n")

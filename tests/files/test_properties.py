@@ -29,6 +29,7 @@ def cut_at_random(content, seed):
     return pieces
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_decoding_does_not_depend_on_how_the_input_arrives(folder, name):
     contents = [saved(name), gzipped(saved(name))]
@@ -67,6 +68,7 @@ def test_any_text_gives_bytes_or_one_line_of_error(folder, text, format):
     check_bytes_or_error(folder, text.encode(), format)
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(
     st.sampled_from(list(FORMS)),
@@ -81,6 +83,7 @@ def test_a_mangled_capture_gives_samples_or_one_line_of_error(folder, name, edit
     check_bytes_or_error(folder, content, "auto")
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(
     st.integers(2, 64).filter(lambda width: width != 7),

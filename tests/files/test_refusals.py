@@ -4,6 +4,7 @@ import lzma
 import pickle
 import random
 import sqlite3
+import sys
 import zlib
 
 import numpy as np
@@ -239,6 +240,7 @@ def test_limit_on_unpacked_size(tmp_path):
             _ = stream.size
 
 
+@pytest.mark.posix
 def test_paths_that_are_not_files(tmp_path):
     with pytest.raises(InputError, match="is a directory"):
         noisetap.open(tmp_path)
@@ -288,3 +290,19 @@ def test_bad_options(tmp_path, options, message):
 def test_dates_and_times_alone_are_not_taken_for_hex(tmp_path, line):
     with pytest.raises(InputError, match="only dates or times"):
         read(tmp_path, lines(["when", *(line.format(day) for day in range(1, 29))]))
+
+
+@pytest.mark.parametrize("damage", ["!!!!", "====", "A===", "AA A"])
+def test_damage_that_keeps_the_width_of_a_line_of_base64_is_named(tmp_path, damage):
+    text = base64.encodebytes(random.Random(1).randbytes(57 * 900)).decode()
+    at = 77 * 800 + 8
+    with pytest.raises(InputError, match="line 801"):
+        read(tmp_path, text[:at] + damage + text[at + 4 :])
+
+
+def test_a_python_without_xz_and_bzip2_reads_gzip(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "lzma", None)
+    monkeypatch.setitem(sys.modules, "bz2", None)
+    assert read(tmp_path, gzipped(DATA))[0] == DATA
+    with pytest.raises(InputError, match="built without xz; unpack"):
+        read(tmp_path, lzma.compress(DATA, preset=0))

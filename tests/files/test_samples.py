@@ -137,7 +137,7 @@ def test_info_says_how_a_capture_is_read(tmp_path, cli):
 
 def test_real_captures(tmp_path, vectors):
     for name, base, bits in ("jitter_counts.csv", 10, 5), ("stm32_adc12_hex.txt", 16, 12):
-        text = (vectors / "real" / name).read_text()
+        text = (vectors / "real" / name).read_text("utf-8")
         found, info, _ = samples(tmp_path, text)
         words = re.sub("=~=.*", "", text).replace(",", " ").split()
         assert found == [int(word, base) for word in words]

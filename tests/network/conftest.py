@@ -18,9 +18,7 @@ def scripted():
 def pauses(monkeypatch):
     """The clients' pauses, in order. They take no time, but move the clients' clock."""
     slept = []
-    clock = SimpleNamespace(
-        monotonic=lambda: time.monotonic() + sum(slept),
-        sleep=lambda seconds: slept.append(seconds) if seconds else None,
-    )
+    clock = SimpleNamespace(monotonic=lambda: time.monotonic() + sum(slept))
     monkeypatch.setattr(_retry, "time", clock)
+    monkeypatch.setattr(_retry, "sleep", lambda seconds: slept.append(seconds) if seconds else None)
     return slept

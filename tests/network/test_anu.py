@@ -152,7 +152,7 @@ def test_a_repeated_reply_fails_the_health_tests(stand_in):
 def test_requests_keep_to_the_published_rate(stand_in, monkeypatch, scheme, options, interval):
     slept = []
     monkeypatch.setattr(_retry.time, "monotonic", lambda: sum(slept))
-    monkeypatch.setattr(_retry.time, "sleep", slept.append)
+    monkeypatch.setattr(_retry, "sleep", slept.append)
     server = stand_in()
     options = getattr(server, options) | {"interval": None, "size": 1}
     with noisetap.open(scheme, health=False, **options) as stream:

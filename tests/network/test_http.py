@@ -64,7 +64,7 @@ def test_a_reply_that_misses_the_deadline_serves_the_next_read(scripted, pauses)
     with open_anu(server.url, timeout=100) as stream:
         with pytest.MonkeyPatch.context() as patch:
             # The deadline passes at once for the reader, and not for the socket.
-            patch.setattr(_retry.time, "sleep", lambda seconds: pauses.append(100))
+            patch.setattr(_retry, "sleep", lambda seconds: pauses.append(100))
             with pytest.raises(SourceTimeoutError):
                 stream.read(8)
         release.set()

@@ -1,6 +1,8 @@
 import os
 import shutil
 import signal
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -21,6 +23,8 @@ def snapshot(folder):
 
 def run_and_kill(job):
     """Runs `job` in a process that then dies by SIGKILL, and returns the bytes that it yielded."""
+    if sys.platform == "win32":
+        return _spawn_and_kill(job)
     with tempfile.TemporaryFile(buffering=0) as seen:
         if not (child := os.fork()):
             try:
@@ -32,6 +36,20 @@ def run_and_kill(job):
         assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL
         seen.seek(0)
         return seen.read()
+
+
+def _spawn_and_kill(job):
+    import cloudpickle
+
+    # On Windows any signal but Ctrl-C is TerminateProcess, and its number the exit status.
+    script = (
+        "import os, pickle, sys; running = pickle.load(sys.stdin.buffer)(); "
+        "sys.stdout.buffer.write(next(running)); sys.stdout.flush(); os.kill(os.getpid(), 9)"
+    )
+    command, job = [sys.executable, "-c", script], cloudpickle.dumps(job)
+    done = subprocess.run(command, input=job, capture_output=True)
+    assert done.returncode == 9, done.stderr
+    return done.stdout
 
 
 def killed(path, size=8000, how="record"):

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 import noisetap
 from noisetap import HealthError, RecordingError, SourceError
 from noisetap.recording import _recorder, describe, verify
+from noisetap.recording._file_reader import FileReader
 from noisetap.recording._format import PAGE_SIZE
-from noisetap.recording._reader import FileReader
 from tests.fakes import Scripted, noise, stream_of
 from tests.recording.support import everything, snapshot
 
@@ -149,6 +149,7 @@ def test_replay_from_a_read_only_folder(tmp_path, killed):
 
 
 @pytest.mark.parametrize("room", [300_000, 6_000_000])
+@pytest.mark.posix
 def test_a_full_disk_loses_nothing_that_was_delivered(tmp_path, room):
     path = tmp_path / "run.ntap"
     limit = f"import resource; resource.setrlimit(resource.RLIMIT_FSIZE, ({room}, {room}))"

@@ -19,6 +19,7 @@ from tests.recording.support import everything, killed, killed_version_1, run_an
 
 # Enough for the log to have been folded into the file, and begun again.
 LONG = 5_500_000
+COPY = [sys.executable, "-Sc", "import shutil, sys; shutil.copyfile(*sys.argv[1:])"]
 
 
 @pytest.fixture
@@ -90,11 +91,11 @@ def test_a_copy_of_two_moments_of_a_living_writer_is_refused(tmp_path, path, ear
     with noisetap.open("os", record=live) as stream:
         stream.read(100)
         # Another process copies, since closing the file here would drop SQLite's lock on it.
-        subprocess.run(["cp", f"{live}{early}", f"{path}{early}"], check=True)
+        subprocess.run([*COPY, f"{live}{early}", f"{path}{early}"], check=True)
         stream.read(LONG)
         if closes and early:
             stream.close()
-        subprocess.run(["cp", f"{live}{late}", f"{path}{late}"], check=True)
+        subprocess.run([*COPY, f"{live}{late}", f"{path}{late}"], check=True)
     assert_refused(path, "does not belong")
 
 
@@ -108,6 +109,7 @@ def test_an_index_of_another_log_does_no_harm(tmp_path, path):
 
 
 @pytest.mark.parametrize("removed", [("", "-wal", "-shm"), ("", "-wal")])
+@pytest.mark.posix
 def test_closing_a_deleted_recording_spares_the_next_of_its_name(path, removed):
     def job():
         old = noisetap.open("os", record=path)
@@ -125,6 +127,7 @@ def test_closing_a_deleted_recording_spares_the_next_of_its_name(path, removed):
     assert everything(path).startswith(seen)
 
 
+@pytest.mark.posix
 def test_a_recording_that_is_moved_while_open_is_finished_where_it_is(tmp_path, path):
     with noisetap.open("os", record=path) as stream:
         seen = stream.read(5000)
@@ -134,6 +137,7 @@ def test_a_recording_that_is_moved_while_open_is_finished_where_it_is(tmp_path, 
     assert snapshot(path.parent) == {}
 
 
+@pytest.mark.posix
 def test_a_file_that_is_moved_over_an_open_recording_is_left_whole(tmp_path, path):
     good = closed(tmp_path / "good.ntap")
     with noisetap.open("os", record=path) as stream:

@@ -133,7 +133,7 @@ def test_threads_record_their_substreams_apart(tmp_path):
 
 
 def test_many_processes_replay_references_without_writing(tmp_path):
-    data, path = noise(1_200_000), tmp_path / "odd ?#% name.ntap"
+    data, path = noise(1_200_000), tmp_path / f"odd {'?' * (os.name == 'posix')}#% name.ntap"
     noisetap.from_bytes(data, record=path).read(len(data))
     before = path.read_bytes(), tmp_path.stat().st_mtime_ns
     parts = noisetap.open(path).split(6)

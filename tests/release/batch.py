@@ -6,7 +6,6 @@ import runpy
 import sys
 
 import scipy.stats  # noqa: F401
-import typer  # noqa: F401
 
 import noisetap.audit  # noqa: F401
 

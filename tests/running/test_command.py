@@ -1,6 +1,7 @@
 """`noisetap run`, in new processes."""
 
 import hashlib
+import multiprocessing
 import signal
 import subprocess
 import sys
@@ -110,7 +111,11 @@ VIEW = """
 
 @pytest.mark.parametrize(
     "words",
-    [["model.py"], ["model.py", "--record", "x", "--", "-h"], ["-m", "model", "-m", "--strict"]],
+    [
+        pytest.param(["model.py"], marks=pytest.mark.posix),
+        pytest.param(["model.py", "--record", "x", "--", "-h"], marks=pytest.mark.posix),
+        ["-m", "model", "-m", "--strict"],
+    ],
 )
 def test_the_script_sees_what_it_would_under_python(run, tmp_path, words):
     (tmp_path / "own").mkdir()
@@ -216,7 +221,12 @@ WORKERS = """
 
 
 @pytest.mark.parametrize(
-    "method", ["fork", *(pytest.param(m, marks=pytest.mark.slow) for m in ("spawn", "forkserver"))]
+    "method",
+    # The first is the system's default.
+    [
+        pytest.param(method, marks=[pytest.mark.slow] * bool(index))
+        for index, method in enumerate(multiprocessing.get_all_start_methods())
+    ],
 )
 def test_workers_compute_but_do_not_draw(run, method):
     result = run("os", "--record", "run.ntap", "--strict", "model.py", method, script=WORKERS)

@@ -1,11 +1,13 @@
 """`noisetap.patch`, in this process."""
 
 import copy
+import gc
 import json
 import os
 import pickle
 import random
 import secrets
+import site
 import subprocess
 import sys
 import tempfile
@@ -24,12 +26,21 @@ from numpy.random import PCG64, RandomState, default_rng
 
 import noisetap
 from noisetap import EndOfStream, UsageError, simulate
+from noisetap.adapters.patching import _callers, is_installed
 from noisetap.recording import describe
 from tests.fakes import noise
 
 pytestmark = [pytest.mark.kernel, pytest.mark.filterwarnings("error::UserWarning")]
 
 KINDS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def small_heap():
+    """Each block searches the heap, which is mostly what other tests have imported."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
 
 
 def reseeded(module, draw):
@@ -358,7 +369,7 @@ def test_a_library_with_its_own_generators_is_reported(tmp_path, monkeypatch, ca
 def test_correct_use_raises_no_alarm(tmp_path):
     def model():
         in_two_threads(lambda: default_rng(1).random())
-        subprocess.run(["true"])
+        subprocess.run("exit", shell=True)
         return [Counting(1).random(), *((random.seed(1), random.random())[1] for _ in range(30))]
 
     with patched(record=tmp_path / "run.ntap"):
@@ -422,3 +433,12 @@ def test_misuse():
         assert random.Random(1).random() != 0.13436424411240122
     with pytest.raises(UsageError, match="closed"), noisetap.patch(stream):
         pass
+
+
+def test_a_script_beside_a_windows_environment_is_the_users_own(monkeypatch):
+    packages = os.path.join(sys.prefix, "Lib", "site-packages")
+    monkeypatch.setattr(site, "getsitepackages", lambda: [sys.prefix, packages])
+    monkeypatch.setattr(os.path, "normcase", str.lower)
+    monkeypatch.setattr(_callers, "_libraries", _callers._libraries.__wrapped__)
+    assert is_installed(os.path.join(sys.prefix, "lib", "site-packages", "simpy.py"))
+    assert not is_installed(os.path.join(sys.prefix, "model.py"))

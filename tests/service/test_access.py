@@ -7,7 +7,7 @@ import trustme
 
 import noisetap
 from noisetap.errors import InputError, RecordingError, UsageError
-from noisetap.service._access import Access, Allowance, load_tokens
+from noisetap.service._access import Access, RateLimiter, load_tokens
 from noisetap.service._limits import Refusal
 from noisetap.service._settings import Settings
 from noisetap.service._web import check_exposure
@@ -17,7 +17,9 @@ from tests.service.test_routes import ENTROPY_ROUTES
 
 @pytest.fixture
 def token_file(tmp_path):
-    (tmp_path / "tokens").write_text("\ufeff# the lab\r\nalice-token\r\n\r\n bob-token \r\n")
+    (tmp_path / "tokens").write_text(
+        "\ufeff# the lab\r\nalice-token\r\n\r\n bob-token \r\n", encoding="utf-8"
+    )
     return str(tmp_path / "tokens")
 
 
@@ -71,10 +73,10 @@ def test_each_token_has_its_own_rate(serve, token_file):
 @pytest.mark.parametrize("size", [32, 1000, 5000])
 def test_the_rate_holds_whatever_the_size_of_the_requests(size):
     now = granted = 0
-    allowance = Allowance(1000, lambda: now)
+    limiter = RateLimiter(1000, lambda: now)
     while now < 100:
         try:
-            allowance.spend(size)
+            limiter.spend(size)
             granted += size
         except Refusal as refusal:
             now += refusal.retry_after + 1e-9
@@ -87,6 +89,14 @@ def test_an_unusable_token_file_is_an_error(tmp_path, text):
     with pytest.raises(UsageError) as caught:
         load_tokens(str(tmp_path / "tokens"))
     assert "two words" not in str(caught.value)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+def test_a_token_file_may_come_from_notepad_or_powershell(tmp_path, encoding):
+    text = "\ufeffalice c0ffee-c0ffee\r\n# Zoë's\r\nsecond-token\r\n"
+    (tmp_path / "tokens").write_bytes(text.encode(encoding))
+    expected = {b"c0ffee-c0ffee": "alice", b"second-token": "line 3"}
+    assert load_tokens(str(tmp_path / "tokens")) == expected
 
 
 def test_an_empty_variable_or_missing_file_does_not_open_the_door(monkeypatch, tmp_path):
@@ -144,6 +154,7 @@ def test_a_recording_is_never_overwritten(serve):
         serve("os", record=__file__)
 
 
+@pytest.mark.slow
 def test_a_port_in_use_is_one_line_and_a_status_that_the_unit_retries(cli):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         result = cli("serve", "os", "--port", taken.getsockname()[1])

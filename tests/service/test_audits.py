@@ -75,7 +75,7 @@ def test_a_bias_that_the_debiaser_removes_is_shown_and_served(serve, rig):
 def test_a_fault_that_would_reach_clients_stops_the_service_until_an_audit_passes(
     serve, rig, monkeypatch, fault, debias, finding
 ):
-    monkeypatch.setattr(_reader, "_FIRST_PAUSE", 0.01)
+    monkeypatch.setattr(_reader, "_FIRST_BACKOFF", 0.01)
     good, rig.default_debias = rig.make, debias
     rig.make = Noise(1, **fault).read
     client = serve("rig", audit_every=600)

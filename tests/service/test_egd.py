@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import noisetap
 from noisetap.errors import SourceError, UsageError
-from noisetap.service import _egd
+from noisetap.service import _dispenser, _egd, _reader
 from noisetap.service._egd_protocol import MAX_REQUEST_BYTES, NotEgd, take_request
 from noisetap_sim.noise import Noise
 from tests.service.rig import eventually, metric
@@ -118,7 +118,11 @@ def test_egd_and_http_share_one_pool_and_one_recording(dial, serve):
         assert replay.read(len(whole)) == whole
 
 
-def test_an_outage_holds_the_connection_and_forgets_a_client_that_left(dial, serve, rig):
+def test_an_outage_holds_the_connection_and_forgets_a_client_that_left(
+    dial, serve, rig, monkeypatch
+):
+    monkeypatch.setattr(_reader, "_PROBE_SECONDS", 0.05)
+    monkeypatch.setattr(_dispenser, "_MAX_RETRY_SECONDS", 0.05)
     client = serve("rig", egd="egd")
     rig.plugged = False
     wait_until_down(client)
@@ -135,7 +139,7 @@ def test_an_outage_holds_the_connection_and_forgets_a_client_that_left(dial, ser
 
 
 def test_bad_clients_are_cut_off_and_an_idle_one_is_not(dial, serve, monkeypatch):
-    monkeypatch.setattr(_egd, "LONGEST_EXCHANGE", 0.05)
+    monkeypatch.setattr(_egd, "MAX_EXCHANGE_SECONDS", 0.05)
     monkeypatch.setattr(_egd, "MAX_CONNECTIONS", 2)
     client = serve("pcg64:1", egd="egd")
     idle = dial()

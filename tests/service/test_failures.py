@@ -12,7 +12,7 @@ from noisetap.errors import RecordingError
 from noisetap.recording._writer import Writer
 from noisetap.service import _connection, _dispenser
 from noisetap.service._limits import POOL_BYTES
-from noisetap.service._log import SparingHandler
+from noisetap.service._log import RateLimitedHandler
 from noisetap_sim.anu import AnuStandIn
 from noisetap_sim.noise import Noise
 from noisetap_sim.output import Output
@@ -88,7 +88,7 @@ def test_what_cannot_be_recorded_is_not_served(serve, tmp_path, monkeypatch):
 @pytest.fixture
 def slow(serve, rig, monkeypatch):
     """A patient service whose source has stalled, with 512 bytes in the pool."""
-    monkeypatch.setattr(_dispenser, "LONGEST_WAIT", 600)
+    monkeypatch.setattr(_dispenser, "MAX_WAIT_SECONDS", 600)
     monkeypatch.setattr(_connection.Connection, "_time_allowed", 600)
     rig.budget = 1024
     yield serve("rig")
@@ -108,7 +108,7 @@ def test_a_client_that_leaves_or_times_out_wastes_no_byte(slow, monkeypatch):
     with ask(slow, "/v1/bytes?n=100000"):
         eventually(lambda: metric(slow, "waiting_clients") == 1)
     eventually(lambda: metric(slow, "waiting_clients") == 0)
-    monkeypatch.setattr(_dispenser, "LONGEST_WAIT", 0.05)
+    monkeypatch.setattr(_dispenser, "MAX_WAIT_SECONDS", 0.05)
     reply = slow.get("/v1/bytes?n=100000")
     assert reply.status_code == 503
     assert "limit of 0.05 s" in reply.json()["message"]
@@ -154,7 +154,7 @@ def test_junk_gets_a_400_and_few_log_lines(serve):
 
 def test_the_log_counts_what_it_leaves_out():
     lines, now = [], 0
-    handler = SparingHandler(lines.append, lambda: now)
+    handler = RateLimitedHandler(lines.append, lambda: now)
     for now in (*range(10), 60):
         handler.handle(logging.makeLogRecord({"msg": f"at {now}\nmore"}))
     handler.handle(logging.makeLogRecord({"msg": "another kind", "lineno": 5}))

@@ -56,7 +56,7 @@ def test_the_last_bytes_of_a_file_are_no_seed(serve, tmp_path):
 
 
 def test_a_silent_source_is_down_once_its_pool_is_empty(serve, rig, monkeypatch):
-    monkeypatch.setattr(_reader, "LONGEST_WAIT", 0.05)
+    monkeypatch.setattr(_reader, "MAX_WAIT_SECONDS", 0.05)
     rig.budget = 1024
     client = serve("rig")
     wait_until_up(client)

@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from noisetap.errors import UsageError
-from noisetap.service import _kernel, prime_kernel
+from noisetap.service import _dispenser, _kernel, _reader, prime_kernel
 from noisetap_sim.anu import AnuStandIn
 from noisetap_sim.noise import Noise
 from noisetap_sim.output import Output
@@ -118,6 +118,8 @@ def test_without_the_capability_it_mixes_and_says_so_once(
 
 
 def test_feeding_stops_with_the_source_and_resumes_with_it(serve, rig, kernel, monkeypatch):
+    monkeypatch.setattr(_reader, "_PROBE_SECONDS", 0.05)
+    monkeypatch.setattr(_dispenser, "_MAX_RETRY_SECONDS", 0.05)
     monkeypatch.setattr(_kernel, "_PERIOD", 0.01)
     client = serve("rig", kernel=True)
     rig.plugged = False

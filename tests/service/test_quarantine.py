@@ -1,12 +1,15 @@
 """A source that has sent bad bytes is served again only on evidence."""
 
+import signal
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from noisetap.errors import HealthError, SourceError
 from noisetap.service import _reader, _repeats
-from noisetap.service._repeats import RepeatError, RepeatWatch
+from noisetap.service._quarantine import Quarantine
+from noisetap.service._repeats import RepeatDetector, RepeatError
 from noisetap_sim.noise import Noise
 from noisetap_sim.output import Output
 from tests.service.rig import Rig, eventually, metric
@@ -17,7 +20,7 @@ pytestmark = pytest.mark.usefixtures("no_false_alarm")
 
 @pytest.fixture(autouse=True)
 def short_pauses(monkeypatch):
-    monkeypatch.setattr(_reader, "_FIRST_PAUSE", 0.01)
+    monkeypatch.setattr(_reader, "_FIRST_BACKOFF", 0.01)
 
 
 def faulty(fault, **noise):
@@ -84,7 +87,7 @@ def test_the_third_failure_lasts_until_an_operator_acts(serve, rig):
     eventually(lambda: metric(client, "locked_out"))
     assert metric(client, "source_failures_total") == 3
     assert len(rig.reconnections) == 2
-    assert "SIGUSR1" in client.get("/v1/seed").json()["message"]
+    assert "restart the service" in client.get("/v1/seed").json()["message"]
     client.service._reader.unlock()
     wait_until_up(client)
     assert metric(client, "audits_total") == 3
@@ -129,7 +132,7 @@ def test_a_devices_own_alarm_calls_for_a_trial(serve, rig):
 def watching(make, entropy=8.0):
     rig = Rig()
     rig.make, rig.entropy = make, entropy
-    return RepeatWatch(rig)
+    return RepeatDetector(rig)
 
 
 @settings(max_examples=20)
@@ -150,7 +153,7 @@ def test_old_bytes_are_remembered_in_bounded_memory(monkeypatch):
     for _ in range(400):
         watch.fetch(10_000)
         assert len(watch._anchors) <= 256
-    watch.searches_everywhere = True
+    watch.is_exhaustive = True
     for start, size in [(0, 500), (1_234_567, 100_000), (3_990_000, 500)]:
         watch.upstream.make = lambda size, start=start: history[start : start + size]
         with pytest.raises(HealthError, match="repeated"):
@@ -160,5 +163,14 @@ def test_old_bytes_are_remembered_in_bounded_memory(monkeypatch):
 @pytest.mark.parametrize("bias", [0.8, 0.97, 0.995, 1.0])
 def test_lopsided_bytes_are_no_repeat(bias):
     watch = watching(Noise(1, bias=bias).read)
-    watch.searches_everywhere = True
+    watch.is_exhaustive = True
     assert len(watch.fetch(100_000)) == 100_000
+
+
+def test_a_lockout_advises_a_signal_only_where_there_is_one(monkeypatch):
+    quarantine = Quarantine()
+    quarantine.begin(RepeatError("it repeated itself"))
+    monkeypatch.setattr(signal, "SIGUSR1", 10, raising=False)
+    assert "SIGUSR1" in quarantine.explain("it repeated itself")
+    monkeypatch.delattr(signal, "SIGUSR1")
+    assert quarantine.explain("it repeated itself").endswith("restart the service")

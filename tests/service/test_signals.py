@@ -61,7 +61,8 @@ def test_a_life_under_systemd(serve_process, tmp_path, monkeypatch):
     assert process.stderr.read() == ""
 
 
-def test_idle_https_clients_are_cut_off_at_the_end(serve, tmp_path):
+def test_idle_https_clients_are_cut_off_at_the_end(serve, tmp_path, monkeypatch):
+    monkeypatch.setattr("noisetap.service._connection.GRACE_SECONDS", 0.1)
     trust = issue(tmp_path)
     client = serve("os", tls_cert=str(tmp_path / "cert.pem"), verify=trust)
     with trust.wrap_socket(connect(client), server_hostname="127.0.0.1") as idle:

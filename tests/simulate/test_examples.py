@@ -92,12 +92,14 @@ def test_busy_periods(run_example, monkeypatch):
     assert comparison.difference("proposed").variance_saved > 0.4
 
 
+@pytest.mark.slow
 def test_inventory(run_example):
     (comparison,) = run_example(inventory)
     for cost, known in zip(comparison.values(), [125.2, 118.9, 125.7, 144.3], strict=True):
         assert_near(cost, known, within=2.5)
 
 
+@pytest.mark.slow
 def test_tunnel(run_example, monkeypatch):
     monkeypatch.setattr(tunnel, "REPLICATIONS", 2000)
     (comparison,) = run_example(tunnel)

@@ -13,7 +13,7 @@ from tests.simulate.models import fails_awkwardly, fails_when_small, mixed_calls
 from tests.simulate.support import seeded
 
 KINDS = ["generator", "recording", "capture"]
-TARGET = {"atol": 0.13}
+TARGET = {"atol": 0.12}
 
 
 @pytest.fixture(scope="module")
@@ -63,6 +63,7 @@ def assert_matches_the_serial_run(address, executor):
     np.testing.assert_equal(parallel.values, serial.values)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("workers", [1, 5])
 def test_threads_match_the_serial_run(addresses, kind, workers):
@@ -102,6 +103,7 @@ def test_a_dask_client_serves_as_it_is(cluster):  # noqa: F811
         replicate(one_uniform, live, 3, executor=cluster)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_comparisons_and_strata_match_too(addresses, kind, processes):
     scenarios = {"a": mixed_calls, "b": mixed_calls}

@@ -1,6 +1,7 @@
 """Mistakes that give plausible numbers are warned of, and correct programs are not."""
 
 import multiprocessing
+import os
 import pickle
 import random
 import warnings
@@ -17,7 +18,8 @@ from noisetap.simulate import compare, replicate
 from tests.fakes import in_child, noise
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*fork:DeprecationWarning")
-FORK = multiprocessing.get_context("fork")
+# Forking is quicker, where there is a choice.
+CONTEXT = multiprocessing.get_context("fork" if hasattr(os, "fork") else "spawn")
 
 
 def seeded():
@@ -55,7 +57,7 @@ class TestEscapes:
         ("model", "name"), [(from_random, "`random`"), (from_scipy, "`numpy.random`")]
     )
     def test_a_model_that_uses_a_global_generator(self, model, name):
-        with ProcessPoolExecutor(1, FORK) as pool:
+        with ProcessPoolExecutor(1, CONTEXT) as pool:
             for executor in (None, pool):
                 with pytest.warns(UserWarning, match=name):
                     replicate(model, seeded(), 200, atol=9, executor=executor)
@@ -112,7 +114,7 @@ class TestWorkers:
     @pytest.mark.parametrize("adapter", ["numpy", "stdlib"])
     def test_one_generator_for_all(self, adapter):
         rng = getattr(seeded(), adapter)()
-        with FORK.Pool(2) as pool, pytest.warns(UserWarning, match=r"stream\.substream\(i\)"):
+        with CONTEXT.Pool(2) as pool, pytest.warns(UserWarning, match=r"stream\.substream\(i\)"):
             assert len(set(pool.map(draw, [rng] * 4, chunksize=1))) == 1
 
     def test_joblib(self):
@@ -127,7 +129,7 @@ class TestWorkers:
     def test_one_stream_for_all(self):
         stream = seeded()
         stream.numpy()
-        with ProcessPoolExecutor(1, FORK) as pool:
+        with ProcessPoolExecutor(1, CONTEXT) as pool:
             assert [len(each) for each in pool.map(draw_and_listen, [stream] * 3)] == [0, 1, 1]
             assert not any(pool.map(draw_from_a_substream, [stream] * 3, range(3)))
 

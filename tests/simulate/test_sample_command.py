@@ -11,6 +11,10 @@ from noisetap.simulate.variates._export import Export
 from tests.simulate.support import seeded
 
 
+def sample(line):
+    command(line.split(), standalone_mode=False)
+
+
 def export(name="expon", settings=(), count="5", truncate=None, form=None, path=None):
     sink, job = io.BytesIO(), Export.parse(name, settings, count, truncate, False, form, path)
     assert sum(job.write(seeded(), sink)) == job.bytes_needed
@@ -25,8 +29,8 @@ def test_text_has_full_precision_and_replays_from_a_recording(cli, tmp_path):
     assert list(map(float, live.stdout.split())) == expected.tolist()
     assert "pseudo: predictable" in live.stderr
     path = str(tmp_path / "values.npy")
-    options = {"count": "1e3", "truncate": "-1,", "antithetic": True, "path": path}
-    command(str(tmp_path / "run.ntap"), "norm", **options)
+    options = f"-n 1e3 --truncate -1, --antithetic -o {path}"
+    sample(f"{tmp_path}/run.ntap norm {options}")
     expected = Inversion(stats.norm(), truncate=(-1, None)).antithetic().sample(seeded(), 1000)
     assert np.load(path).tolist() == expected.tolist()
 
@@ -35,17 +39,17 @@ def test_a_short_source_or_a_bad_argument_writes_nothing(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "short.bin").write_bytes(seeded().read(800))
     with pytest.raises(EndOfStream, match="808 are needed"):
-        command("short.bin", "norm", count="101", path="values.csv")
+        sample("short.bin norm -n 101 -o values.csv")
     with pytest.raises(UsageError, match=r"^scale must be above 0, not -1$"):
-        command("os", "norm", ["scale=-1"], record="run.ntap")
+        sample("os norm scale=-1 --record run.ntap")
     with pytest.raises(UsageError, match="is the input as well"):
-        command("os", "norm", mix=["short.bin"], path="short.bin")
+        sample("os norm --mix short.bin -o short.bin")
     assert [path.name for path in tmp_path.iterdir()] == ["short.bin"]
     assert (tmp_path / "short.bin").read_bytes() == seeded().read(800)
 
 
 def test_the_yield_of_debiasing_is_reported(capsys):
-    command("pcg64:1", "norm", debias="von-neumann")
+    sample("pcg64:1 norm --debias von-neumann")
     assert "von-neumann yield" in capsys.readouterr().err
 
 

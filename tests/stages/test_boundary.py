@@ -17,6 +17,7 @@ import noisetap
 from noisetap import errors
 from noisetap.pipeline import plan_for
 from noisetap.sources import attached, describe_schemes, emulators, schemes, udev_rules
+from noisetap.stages import Labelled
 
 KEY = "hunter2/hunter2"
 
@@ -191,3 +192,10 @@ def test_the_command_has_a_status_for_each(package, cli):
     assert crashed.returncode == 70
     assert "in open_lamp" in crashed.stderr
     assert "hunter2" not in crashed.stderr
+
+
+def test_a_socket_error_of_windows_keeps_its_text(monkeypatch):
+    monkeypatch.setitem(errno.errorcode, 10054, "WSAECONNRESET")
+    source = Labelled(Faulty("fetch", OSError(10054, "closed by the remote host")))
+    with pytest.raises(errors.SourceError, match="closed by the remote host"):
+        source.fetch(4)

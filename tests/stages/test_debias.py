@@ -1,3 +1,4 @@
+import functools
 import hashlib
 import math
 import pickle
@@ -36,6 +37,7 @@ def peres(bits):
     return von_neumann(bits) + peres(parities) + peres(equal)
 
 
+@functools.cache
 def peres_in_blocks(bits):
     return "".join(map(peres, cut(bits, 8192)))
 

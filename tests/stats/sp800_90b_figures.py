@@ -15,7 +15,7 @@ ESTIMATORS = (
 )
 
 FIGURES = defaultdict(dict)
-for line in Path(__file__).with_suffix(".txt").read_text().splitlines():
+for line in Path(__file__).with_suffix(".txt").read_text("utf-8").splitlines():
     if not line.startswith("#"):
         name, section, *figures = line.split()
         FIGURES[name][section] = [float(figure) for figure in figures]

@@ -69,12 +69,14 @@ def test_bit_changes_around_a_circle():
     assert all(chances[p_values <= p].sum() <= p * (1 + 1e-9) for p in p_values)
 
 
+@pytest.mark.slow
 def test_good_data_passes():
     good = np.random.default_rng(1).bytes(20 * SEQUENCE)
     for function, data in product((stats.ent, stats.fips, stats.sp800_22), (good, pi_bits())):
         assert not failing(function(data))
 
 
+@pytest.mark.slow
 def test_discrete_p_values_do_not_add_up_to_a_failure():
     result = stats.sp800_22(np.random.default_rng(2).bytes(125 * 2000), sequence_bits=1000)
     assert result.rows["dft"].uniformity_p < 1e-100

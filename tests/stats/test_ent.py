@@ -89,7 +89,9 @@ def test_agrees_with_the_program(name):
 
 
 def test_reference_files(vectors):
-    for name, expected in json.loads((vectors / "expected.json").read_text())["files"].items():
+    for name, expected in json.loads((vectors / "expected.json").read_text("utf-8"))[
+        "files"
+    ].items():
         result = stats.ent((vectors / name).read_bytes()).to_dict()
         for unit in "bytes", "bits":
             assert result[unit] == pytest.approx(expected["ent"][unit], abs=1e-6), name

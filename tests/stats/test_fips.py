@@ -122,5 +122,7 @@ def test_computed_failure_rates():
 
 
 def test_reference_files(vectors):
-    for name, expected in json.loads((vectors / "expected.json").read_text())["files"].items():
+    for name, expected in json.loads((vectors / "expected.json").read_text("utf-8"))[
+        "files"
+    ].items():
         assert stats.fips((vectors / name).read_bytes()).to_dict() == expected["rngtest_fixed"]

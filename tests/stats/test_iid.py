@@ -50,9 +50,10 @@ def test_generated_inputs_give_nists_figures(name, monkeypatch):
     assert_holds(result.to_dict(), expected, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_reference_files_give_nists_figures(vectors, monkeypatch):
     skip_shuffles(monkeypatch)
-    files = json.loads((vectors / "expected.json").read_text())["files"]
+    files = json.loads((vectors / "expected.json").read_text("utf-8"))["files"]
     known = {name: entry for name, entry in files.items() if "iid" in entry}
     assert known
     for name, entry in known.items():

@@ -34,7 +34,7 @@ def test_e_and_pi_give_nists_figures(name, digits):
 
 @pytest.mark.slow
 def test_reference_files_give_nists_figures_and_intermediate_values(vectors):
-    files = json.loads((vectors / "expected.json").read_text())["files"]
+    files = json.loads((vectors / "expected.json").read_text("utf-8"))["files"]
     known = {name: entry for name, entry in files.items() if "non_iid" in entry}
     assert known
     for name, entry in known.items():

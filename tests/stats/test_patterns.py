@@ -8,12 +8,13 @@ import scipy.stats
 
 from noisetap import audit
 from noisetap.stats import standard
-from noisetap.stats.standard import PIECE, Counts, Survey, _patches, _weights
+from noisetap.stats.standard import PIECE, Counts, Survey, _low_bits, _patches, _weights
 from tests.audit.samples import biased, good, run
+from tests.stats import searches
 from tests.stats import weak_sources as weak
 
 SURE = 1e-9
-FINDERS = [getattr(standard, name) for name in standard.__all__ if name.startswith("find_")]
+FINDERS = [standard.find_frame, *(each for name, each in vars(searches).items() if "find_" in name)]
 
 
 def sure(pattern):
@@ -46,13 +47,13 @@ def toned(period, amplitude, size):
     ],
 )
 def test_a_recurrence_gives_the_size_of_the_state(source, size, complexity, stride):
-    found = sure(standard.find_recurrence(source(size, 2)))
+    found = sure(searches.find_recurrence(source(size, 2)))
     assert (found.complexity, found.stride, found.length) == (complexity, stride, found.window)
 
 
 def test_a_recurrence_is_found_after_a_banner_and_in_either_byte_order():
     words = np.frombuffer(weak.xorshift128_plus(50_000, 1), "<u8")
-    found = sure(standard.find_recurrence(b"ready\r\n" * 9 + words.astype(">u8").tobytes()))
+    found = sure(searches.find_recurrence(b"ready\r\n" * 9 + words.astype(">u8").tobytes()))
     assert (found.complexity, found.start % 64) == (128, (8 * 63 + 63) % 64)
 
 
@@ -63,7 +64,7 @@ def test_one_lane_can_be_asked_for():
 
 @pytest.mark.parametrize("source", [weak.lcg32, weak.lcg64_upper, weak.java_random, weak.lehmer128])
 def test_differences_expose_congruential_generators_at_any_alignment(source):
-    assert sure(standard.find_difference(source(100_000, 5)[3:][::-1])).share > 0.52
+    assert sure(searches.find_difference(source(100_000, 5)[3:][::-1])).share > 0.52
 
 
 @pytest.mark.parametrize("lags", [(1, 2), (7, 31), (3, 19, 30)])
@@ -71,7 +72,7 @@ def test_a_leaking_parity_is_named(lags):
     bits = np.unpackbits(good(20_000))
     at = np.arange(40, bits.size, 40)
     bits[at] = np.bitwise_xor.reduce([bits[at - lag] for lag in lags])
-    found = sure(standard.find_parity(np.packbits(bits)))
+    found = sure(searches.find_parity(np.packbits(bits)))
     assert (found.lags, found.agreement) == (lags, pytest.approx(0.5125, abs=0.004))
 
 
@@ -86,7 +87,7 @@ def test_a_leaking_parity_is_named(lags):
     ],
 )
 def test_a_tone_gives_its_period_and_amplitude(period, amplitude, size):
-    line = sure(standard.find_line(toned(period, amplitude, size)))
+    line = sure(searches.find_line(toned(period, amplitude, size)))
     assert abs(1 / line.period - 1 / period) < line.resolution / 3
     assert line.amplitude == pytest.approx(amplitude, rel=0.2)
     assert line.contrast > 10
@@ -96,15 +97,15 @@ def test_a_wandering_tone_is_a_band_and_no_line():
     rng = np.random.default_rng(1)
     phase = np.cumsum(0.1 + 0.02 * rng.standard_normal(2_400_000))
     data = np.packbits(rng.random(phase.size) < 0.5 + 0.025 * np.sin(2 * np.pi * phase))
-    band = sure(standard.find_band(data))
+    band = sure(searches.find_band(data))
     assert 0.09 < band.low < 0.1 < band.high < 0.11
-    assert standard.find_line(data).p_value > 1e-3
+    assert searches.find_line(data).p_value > 1e-3
 
 
 @pytest.mark.parametrize("size", [5000, 70_001, 300_001])
 def test_a_bias_is_no_tone(size):
     data = biased(0.55, size)
-    assert min(standard.find_line(data).p_value, standard.find_band(data).p_value) > 1e-3
+    assert min(searches.find_line(data).p_value, searches.find_band(data).p_value) > 1e-3
 
 
 @pytest.mark.parametrize(("lag", "share"), [(65, 0.01), (60_001, 0.01), (200_001, 0.05)])
@@ -112,17 +113,17 @@ def test_an_echo_gives_its_lag(lag, share):
     bits = np.unpackbits(good(300_000))
     at = lag + np.flatnonzero(np.random.default_rng(2).random(bits.size - lag) < share)
     bits[at] = ~bits[at - lag] & 1
-    found = sure(standard.find_echo(np.packbits(bits)))
+    found = sure(searches.find_echo(np.packbits(bits)))
     assert (found.lag, found.correlation) == (lag, pytest.approx(-share, rel=0.25))
 
 
 def test_weights_may_spread_too_much_or_too_little():
     rng = np.random.default_rng(1)
     switching = np.repeat(rng.choice([0.48, 0.52], 1000), 1024)
-    found = sure(standard.find_spread(np.packbits(rng.random(switching.size) < switching)))
+    found = sure(searches.find_spread(np.packbits(rng.random(switching.size) < switching)))
     assert (found.block, found.ratio) == (1024, pytest.approx(1 + 1024 * 0.04**2, rel=0.2))
     balanced = rng.permuted(np.tile(np.arange(4096) & 1, (300, 1)), axis=1)
-    assert sure(standard.find_spread(np.packbits(balanced))).ratio == 0
+    assert sure(searches.find_spread(np.packbits(balanced))).ratio == 0
 
 
 @pytest.mark.parametrize(
@@ -131,7 +132,7 @@ def test_weights_may_spread_too_much_or_too_little():
 def test_a_burst_is_located(measure, fault):
     data = good(500_000)
     data[333_333:333_433] = fault
-    found = sure(standard.find_burst(data))
+    found = sure(searches.find_burst(data))
     assert found.measure == measure
     assert abs(found.start + found.size / 2 - 333_383) < 50 > found.size / 4
 
@@ -139,7 +140,7 @@ def test_a_burst_is_located(measure, fault):
 def test_a_patch_of_uneven_values_is_located():
     data = good(500_000)
     data[100_000:104_000] = data[100_000:104_000] % 200
-    found = sure(standard.find_patch(data))
+    found = sure(searches.find_patch(data))
     assert (found.start, found.size) == (98_304, 4096)
 
 
@@ -150,12 +151,12 @@ def test_words_read_twice_give_their_size(size, offset, distance):
     data = good(96_000 + offset)
     words = data[offset:].reshape(-1, size)
     words[distance::500] = words[:-distance:500]
-    found = sure(standard.find_neighbours(data))
+    found = sure(searches.find_neighbours(data))
     assert (found.size, found.offset, found.distance) == (size, offset, distance)
 
 
 def test_bytes_that_never_repeat_are_found():
-    found = sure(standard.find_neighbours(weak.never_equal(10_000, 1)))
+    found = sure(searches.find_neighbours(weak.never_equal(10_000, 1)))
     assert (found.size, found.distance, found.equal) == (1, 1, 0)
 
 
@@ -164,7 +165,7 @@ def test_a_biased_bit_of_a_word_is_named(size, byte, bit):
     data = good(300_001)
     column = data[byte::size]
     column[good(column.size, 9) < 50] |= 1 << bit
-    found = sure(standard.find_word_bit(data))
+    found = sure(searches.find_word_bit(data))
     assert (found.size, found.byte, found.bit) == (size, byte, bit)
 
 
@@ -192,8 +193,8 @@ def test_a_fault_of_the_low_bits_shows_once_they_are_gathered():
     low = data[3::4]
     at = np.arange(500, low.size, 25)
     low[at] = low[at] & 0xFE | low[at - 77] & 1
-    found = sure(standard.find_low_bits(data))
-    assert (found.fold, found.test) == (standard.Fold(4, 3, 1), "autocorrelation")
+    found = sure(searches.find_low_bits(data))
+    assert (found.fold, found.test) == (_low_bits.Fold(4, 3, 1), "autocorrelation")
     assert failed(data) == {"low_bits"}
 
 

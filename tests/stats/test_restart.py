@@ -22,7 +22,7 @@ def rows():
 
 def test_the_ring_oscillator_gives_nists_figures(vectors):
     name = "ringOsc-nist.bin"
-    expected = json.loads((vectors / "expected.json").read_text())["files"][name]["restart"]
+    expected = json.loads((vectors / "expected.json").read_text("utf-8"))["files"][name]["restart"]
     result = stats.restart((vectors / name).read_bytes(), expected["h_i"], 1).to_dict()
     assert result["x_cutoff"] == pytest.approx(expected.pop("x_cutoff_simulated"), abs=2)
     assert {key: result[key] for key in expected} == pytest.approx(expected, abs=1e-6)

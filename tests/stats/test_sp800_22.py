@@ -34,7 +34,7 @@ def p_values(data, **options):
 
 @pytest.mark.parametrize("name", INPUTS)
 def test_known_figures(kernel_path, name):
-    paragraphs = Path(__file__).with_name("sp800_22_figures.txt").read_text().split("\n\n")
+    paragraphs = Path(__file__).with_name("sp800_22_figures.txt").read_text("utf-8").split("\n\n")
     _, cycles, *figures = next(text.split() for text in paragraphs if text.split()[0] == name)
     expected = {row: int(figure) / 1e8 for row, figure in zip(NAMES, figures, strict=True)}
     (sequence,) = stats.sp800_22(INPUTS[name]()).to_dict()["sequences"]
@@ -148,7 +148,7 @@ def test_a_bad_length_is_refused(bits):
 
 
 def test_reference_files(vectors):
-    files = json.loads((vectors / "expected.json").read_text())["files"]
+    files = json.loads((vectors / "expected.json").read_text("utf-8"))["files"]
     for name, expected in files.items():
         data = np.fromfile(vectors / name, np.uint8)
         if (expected["format"], expected["bits_per_sample"]) == ("samples", 1):

@@ -1,18 +1,19 @@
 """Exact reads from a source that gives pieces of any size."""
 
-import os
 import struct
 import threading
 from abc import ABC, abstractmethod
 
+from noisetap._core._stuck import StuckCheck, repeats
 from noisetap._core._window import Window
+from noisetap._platform import physical_memory
 from noisetap.errors import EndOfStream, NoisetapError, UsageError
 from noisetap.source import Source
 
 CLOSED = "this stream is closed; open it again"
 _MAX_READ_AHEAD = 1 << 18
 _MAX_FETCHED = 1 << 20
-_MEMORY = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+_MEMORY = physical_memory()
 _COMPLEMENT = bytes(range(255, -1, -1))
 _unpack_word = struct.Struct("<Q").unpack_from
 
@@ -27,12 +28,12 @@ class Buffer(ABC):
     The C bit generator uses `lock`, `buffer`, `offset` and `fill` by name.
     """
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, *, is_antithetic: bool) -> None:
         self.lock = threading.RLock()
         self.buffer = b""
         self.offset = 0
         self.source = source
-        self.is_mirrored = False
+        self.is_antithetic = is_antithetic
         """Whether every bit is inverted, which turns each uniform u into 1 - u."""
         self._reader = source
         self._stop: int | None = None
@@ -40,6 +41,7 @@ class Buffer(ABC):
         # Pieces that follow the buffer, kept here in case Ctrl-C comes while they are joined.
         self._fetched: list[bytes] = []
         self._closing = False
+        self._stuck: StuckCheck | None = None
 
     @abstractmethod
     def length(self) -> int | None: ...
@@ -87,11 +89,19 @@ class Buffer(ABC):
             while left := position - self.position:
                 self.take(min(left, _MAX_FETCHED))
 
-    def fill(self, count: int) -> None:
-        """Make `count` bytes unread, or raise and keep those that came."""
+    def fill(self, count: int, numpy_call: int | None = None) -> None:
+        """Make `count` bytes unread, or raise and keep those that came.
+
+        The C bit generator numbers the calls to NumPy, and says which one is drawing.
+        """
         self._gather(count, count)
         if len(self.buffer) < count:
             raise self._ran_out(self._buffer_start + len(self.buffer), self._buffer_start + count)
+        if self._buffer_start < _MAX_READ_AHEAD or not repeats(self.buffer):
+            self._stuck = None
+        else:
+            self._stuck = self._stuck or StuckCheck()
+            self._stuck.add(len(self.buffer), numpy_call, self.source)
 
     def _gather(self, minimum: int, wanted: int) -> None:
         self._before_fetch()
@@ -108,7 +118,7 @@ class Buffer(ABC):
                 piece = self._reader.fetch(min(max(wanted - held, ahead), _MAX_FETCHED))
                 if not piece:
                     break
-                self._fetched.append(piece.translate(_COMPLEMENT) if self.is_mirrored else piece)
+                self._fetched.append(piece.translate(_COMPLEMENT) if self.is_antithetic else piece)
                 held += len(piece)
         except BaseException as error:
             # Ctrl-C can strike inside a source, after it has moved on and before it has returned.

@@ -19,6 +19,8 @@ class Leftovers:
 
     def __init__(self, restored: dict[str, object] | None = None) -> None:
         self.keepers: weakref.WeakValueDictionary[str, Keeper] = weakref.WeakValueDictionary()
+        self.reserves: dict[str, Any] = {}
+        """What holds bytes for an adapter for as long as the stream lives. Copies get none."""
         self._restored = restored or {}
 
     def attach(self, keeper: Keeper, name: str, *earlier_names: str) -> Any:

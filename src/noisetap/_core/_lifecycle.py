@@ -1,11 +1,11 @@
 """What happens to every open stream at a fork and at exit. This is the only fork hook."""
 
 import atexit
-import mmap
-import os
 import threading
 import weakref
 from typing import Protocol
+
+from noisetap._platform import on_fork
 
 TABLE_LOCK = threading.RLock()
 """Guards the tables of who has which bytes. It is held across a fork, so a child's are whole."""
@@ -32,6 +32,8 @@ def _snapshot() -> list[Member]:
 def _before_fork() -> None:
     TABLE_LOCK.acquire()
     if present := _snapshot():
+        import mmap
+
         flags = memoryview(mmap.mmap(-1, len(present)))
         for index, member in enumerate(present):
             member.before_fork(flags[index : index + 1])
@@ -49,6 +51,6 @@ def _abandon_all() -> None:
         member.abandon()
 
 
-os.register_at_fork(
+on_fork(
     before=_before_fork, after_in_parent=TABLE_LOCK.release, after_in_child=_after_fork_in_child
 )

@@ -1,9 +1,6 @@
 """Who has which bytes of a capture: one long run of bytes with no substreams of its own."""
 
-import zlib
 from contextlib import suppress
-from copy import deepcopy
-from dataclasses import dataclass, field, replace
 
 from noisetap._core._cached import cached_property
 from noisetap._core._lifecycle import TABLE_LOCK
@@ -16,25 +13,27 @@ DEFAULT_LANES = 8
 _MAX_SUGGESTED_LANES = 256
 
 
-def _home(key: Key, count: int) -> int:
+def _preferred_lane(key: Key, count: int) -> int:
     """Starting from a hash keeps most keys in their lane when a model asks in another order."""
+    import zlib
+
     return zlib.crc32(key_text(key).encode()) % (count - 1) + 1
 
 
-@dataclass
 class Lanes:
     """Numbers `count` equal lanes: the first is for the stream itself, then one for each key."""
 
-    count: int = DEFAULT_LANES
-    numbers: dict[Key, int] = field(default_factory=dict)
-    in_use: set[Key] = field(default_factory=set)
-    waiting: dict[Key, None] = field(default_factory=dict)
-    """Keys that gave up their lane to a longer key. They get one when they draw."""
-    rivals: dict[Key, Key] = field(default_factory=dict)
-    """For each key that found its own lane taken, the key that had it."""
-    frozen: bool = False
-    has_warned: bool = False
-    _owners: dict[int, Key] = field(default_factory=dict)
+    def __init__(self, count: int, numbers: dict[Key, int] | None = None) -> None:
+        self.count = count
+        self.numbers = numbers or {}
+        self.in_use: set[Key] = set()
+        self.waiting: dict[Key, None] = {}
+        """Keys that gave up their lane to a longer key. They get one when they draw."""
+        self.collisions: dict[Key, Key] = {}
+        """For each key that found its own lane taken, the key that had it."""
+        self.frozen = False
+        self.has_warned = False
+        self._owners = {lane: key for key, lane in self.numbers.items()}
 
     def number(self, key: Key) -> int:
         if key in self.numbers:
@@ -49,16 +48,16 @@ class Lanes:
         for prefix in (key[:length] for length in range(1, len(key))):
             if prefix in self.numbers and prefix not in self.in_use:
                 del self._owners[self.numbers.pop(prefix)]
-                self.rivals.pop(prefix, None)
+                self.collisions.pop(prefix, None)
                 self.waiting[prefix] = None
         if len(self.numbers) == self.count - 1:
             raise UsageError(
                 f"this capture is cut into {self.count} lanes, which hold {self.count - 1} "
                 "substreams; open it with a larger lanes=N"
             )
-        lane = _home(key, self.count)
+        lane = _preferred_lane(key, self.count)
         if lane in self._owners:
-            self.rivals[key] = self._owners[lane]
+            self.collisions[key] = self._owners[lane]
         while lane in self._owners:
             lane = lane % (self.count - 1) + 1
         self._owners[lane], self.numbers[key] = key, lane
@@ -66,45 +65,59 @@ class Lanes:
         return lane
 
     def warn_of_collision(self, key: Key) -> None:
-        if self.has_warned or (rival := self.rivals.get(key)) is None:
+        if self.has_warned or (holder := self.collisions.get(key)) is None:
             return
-        keys = list({*self.numbers, rival})
+        keys = list({*self.numbers, holder})
         remedy = "ask in the same order in every run"
         for count in range(self.count + 1, _MAX_SUGGESTED_LANES):
             if _are_apart(keys, count):
                 remedy += f", or open the capture with lanes={count}"
                 break
         warn(
-            f"substreams {key_text(rival)} and {key_text(key)} want the same lane of this "
+            f"substreams {key_text(holder)} and {key_text(key)} want the same lane of this "
             f"capture, so their bytes depend on which is asked for first; {remedy}"
         )
         self.has_warned = True
 
 
 def _are_apart(keys: list[Key], count: int) -> bool:
-    return len(keys) < count and len({_home(key, count) for key in keys}) == len(keys)
+    return len(keys) < count and len({_preferred_lane(key, count) for key in keys}) == len(keys)
 
 
-@dataclass
 class Partition:
     """The ranges that a capture has given out, by key. Those of different keys never overlap.
 
     The key `()` is the stream itself, with the parts that it is split into.
     """
 
-    lanes: Lanes = field(default_factory=Lanes)
-    is_part: bool = False
-    width: int | None = None
-    claims: dict[Key, range] = field(default_factory=lambda: {(): range(0)})
-    has_drawn: bool = False
-    """Whether any substream has been drawn from."""
-    # The keys of open substreams. Finalisers shorten it, so it is changed in single steps.
-    _open: list[Key] = field(default_factory=list)
+    def __init__(self, lanes: Lanes, is_part: bool) -> None:
+        self.lanes = lanes
+        self.is_part = is_part
+        self.width: int | None = None
+        self.claims: dict[Key, range] = {(): range(0)}
+        self.has_drawn = False
+        """Whether any substream has been drawn from."""
+        self._has_explained_cut = False
+        # The keys of open substreams. Finalisers shorten it, so it is changed in single steps.
+        self._open: list[Key] = []
 
     @property
     def stop(self) -> int | None:
         """Where the stream itself ends, while substreams have the rest."""
         return self.width if self._open or len(self.claims) > 1 else None
+
+    def warn_of_cut(self, *, only_if_idle: bool) -> None:
+        """Idle substreams have been named but not drawn from."""
+        if self.stop is None or (only_if_idle and (self.has_drawn or self._has_explained_cut)):
+            return
+        self._has_explained_cut |= not only_if_idle
+        cause = (
+            "the rest is kept for substreams that have been named but not drawn from; "
+            "to use all of it, do not name them"
+            if only_if_idle
+            else "its substreams have the rest; open it again to audit all of it"
+        )
+        warn(f"this capture has only 1/{self.lanes.count} of its bytes for itself, as {cause}")
 
     def claim_start(self, stop: int) -> None:
         """Notes that the stream itself has read or split its bytes up to `stop`."""
@@ -148,10 +161,13 @@ class Partition:
                         self.claim_lane(key)
 
     def copy(self) -> "Partition":
+        from copy import deepcopy
+
         with TABLE_LOCK:
-            twin = replace(self, lanes=deepcopy(self.lanes), claims=dict(self.claims), _open=[])
-        twin.freeze()
-        return twin
+            copy = Partition(deepcopy(self.lanes), self.is_part)
+            copy.width, copy.claims, copy.has_drawn = self.width, dict(self.claims), self.has_drawn
+        copy.freeze()
+        return copy
 
     def freeze(self) -> None:
         """Makes this the table of a copy. A part is meant for one worker, so it stays free."""

@@ -1,6 +1,5 @@
 """Watches how a stream is used, for mistakes that give plausible but wrong results."""
 
-import platform
 import sys
 
 from noisetap._core._warnings import warn
@@ -98,5 +97,5 @@ class ReplayCheck:
 
 def _version(library: str) -> str | None:
     if library == "python":
-        return platform.python_version()
+        return sys.version.split()[0]
     return getattr(sys.modules.get(library), "__version__", None)

@@ -25,6 +25,8 @@ typedef struct {
     PyObject *on_unlocked_failure;
     PyObject *interrupted;
     PyObject *failure;
+    /* How often the lock has been taken, by which the cursor tells one endless call from many. */
+    uint64_t calls;
     int depth;
     unsigned long owner;
     bool has_half;
@@ -101,9 +103,12 @@ static PyObject *raise_failure(Feed *feed) {
 
 /* Leaves a word to read in the borrowed buffer, or keeps the failure. Needs the GIL. */
 static void refill(Feed *feed) {
-    if (give_back(feed) < 0 ||
-        drop(PyObject_CallMethodObjArgs(feed->cursor, FILL, EIGHT, NULL)) < 0 || borrow(feed) < 0)
+    PyObject *call = PyLong_FromUnsignedLongLong(feed->calls);
+    if (call == NULL || give_back(feed) < 0 ||
+        drop(PyObject_CallMethodObjArgs(feed->cursor, FILL, EIGHT, call, NULL)) < 0 ||
+        borrow(feed) < 0)
         keep_failure(feed);
+    Py_XDECREF(call);
 }
 
 /* SplitMix64. No constant would do: each makes some sampler loop for ever. */
@@ -209,6 +214,7 @@ static PyObject *feed_acquire(PyObject *self, PyObject *Py_UNUSED(none)) {
     }
     feed->owner = PyThread_get_thread_ident();
     feed->depth++;
+    feed->calls++;
     if (give_back(feed) < 0 || borrow(feed) < 0) keep_failure(feed);
     Py_RETURN_TRUE;
 }

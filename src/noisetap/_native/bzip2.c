@@ -238,13 +238,9 @@ static int64_t coded_bits_portable(Block *block, int32_t size, int characters) {
     return coded_bits(block, size, characters);
 }
 
-#if HAVE_X86
 TARGET_X86 static int64_t coded_bits_x86(Block *block, int32_t size, int characters) {
     return coded_bits(block, size, characters);
 }
-#else
-#define coded_bits_x86 coded_bits_portable
-#endif
 
 /* Lists the tokens of a block read as a circle, and returns the number of its spaces. `samples`
    begins with the sample that the block begins in. */

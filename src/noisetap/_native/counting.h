@@ -31,10 +31,6 @@ static PyObject *run_counter(PyObject *args, Counter *counter, size_t slots, Py_
     return table;
 }
 
-#if !HAVE_X86
-#define TARGET_X86
-#endif
-
 /* Compiles the inline function `name` once for each path, and defines `py_name(data, width=1)`,
    which returns `slots` native int64 values in a bytearray. */
 #define COUNTER(name, slots, widest)                                                           \
@@ -47,7 +43,5 @@ static PyObject *run_counter(PyObject *args, Counter *counter, size_t slots, Py_
     }
 
 #define COUNTER_METHOD(name) {#name, py_##name, METH_VARARGS, NULL}
-
-ALWAYS_INLINE size_t smaller(size_t a, size_t b) { return a < b ? a : b; }
 
 #endif

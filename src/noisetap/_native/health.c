@@ -245,15 +245,10 @@ static Verdict scan_portable(State *state, const uint8_t *data, size_t size,
     return scan(state, data, size, cutoffs);
 }
 
-#if HAVE_X86
-TARGET_X86 static Verdict scan_avx2(State *state, const uint8_t *data, size_t size,
-                                    const Cutoffs *cutoffs) {
+TARGET_X86 static Verdict scan_x86(State *state, const uint8_t *data, size_t size,
+                                   const Cutoffs *cutoffs) {
     return scan(state, data, size, cutoffs);
 }
-#define FASTEST_SCAN (use_x86() ? scan_avx2 : scan_portable)
-#else
-#define FASTEST_SCAN scan_portable
-#endif
 
 static State *state_in(PyObject *capsule) { return PyCapsule_GetPointer(capsule, "health state"); }
 
@@ -292,7 +287,7 @@ static PyObject *call_scan(PyObject *Py_UNUSED(module), PyObject *args) {
     if (samples->bits > 64) {
         PyErr_SetString(PyExc_ValueError, "a sample has at most 64 bits");
     } else if (state != NULL) {
-        Scan fastest = FASTEST_SCAN;
+        Scan fastest = use_x86() ? scan_x86 : scan_portable;
         uint64_t before = state->received;
         Verdict verdict;
         Py_BEGIN_ALLOW_THREADS

@@ -17,14 +17,41 @@
 #define TARGET_X86 __attribute__((target("avx2,bmi,bmi2,popcnt,pclmul")))
 #else
 #define HAVE_X86 0
+#define TARGET_X86
 #endif
+
+/* On Windows, GCC aligns the stack to 16 bytes but spills vectors of 32 with aligned moves, which
+   then crash (GCC bug 54412). So the assembler is told to make those moves unaligned. */
+#if HAVE_X86 && defined(_WIN32) && !defined(__clang__)
+#define ASSEMBLE_AS(name, other) \
+    __asm__(".macro " name " operands:vararg\n" other " \\operands\n.endm");
+ASSEMBLE_AS("vmovapd", "vmovupd")
+ASSEMBLE_AS("vmovaps", "vmovups")
+ASSEMBLE_AS("vmovdqa", "vmovdqu")
+#endif
+
+#ifdef _WIN32
+/* MinGW's getenv reads a copy that os.environ does not reach. <windows.h> takes too many names. */
+__declspec(dllimport) unsigned long __stdcall GetEnvironmentVariableA(const char *, char *,
+                                                                      unsigned long);
+#endif
+
+static inline bool is_portable_asked(void) {
+#ifdef _WIN32
+    char value[8] = "";
+    GetEnvironmentVariableA("NOISETAP_PORTABLE", value, sizeof value);
+    return value[0] == '1';
+#else
+    const char *value = getenv("NOISETAP_PORTABLE");
+    return value != NULL && value[0] == '1';
+#endif
+}
 
 /* Whether TARGET_X86 functions may run. Call it with the GIL held. NOISETAP_PORTABLE=1 is read on
    each call, so that one test process can take both paths. */
 static inline bool use_x86(void) {
 #if HAVE_X86
-    const char *portable = getenv("NOISETAP_PORTABLE");
-    if (portable != NULL && portable[0] == '1') return false;
+    if (is_portable_asked()) return false;
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") &&
            __builtin_cpu_supports("bmi2") && __builtin_cpu_supports("popcnt") &&
            __builtin_cpu_supports("pclmul");
@@ -49,6 +76,8 @@ static inline bool use_pext(void) {
 #define LITTLE64(word) __builtin_bswap64(word)
 #define BIG64(word) (word)
 #endif
+
+ALWAYS_INLINE size_t smaller(size_t a, size_t b) { return a < b ? a : b; }
 
 ALWAYS_INLINE uint64_t load_le64(const uint8_t *bytes) {
     uint64_t word;

@@ -11,8 +11,6 @@ typedef struct {
     bool is_x86;
 } Call;
 
-ALWAYS_INLINE size_t smaller(size_t a, size_t b) { return a < b ? a : b; }
-
 /* Berlekamp-Massey. Both connection polynomials are kept multiplied by the sequence, so that the
    next discrepancy is the lowest set bit of `ahead`. */
 
@@ -86,9 +84,10 @@ TARGET_X86 static size_t parities_by_block(const uint8_t *bytes, size_t size, in
         _mm_setr_epi8(0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4));
     const __m256i nibble = _mm256_set1_epi8(15), zero = _mm256_setzero_si256();
     size_t at = 8;
-    __m256i *sums = size < at + BLOCK ? NULL : aligned_alloc(sizeof *sums, SETS * sizeof *sums);
-    if (sums == NULL) return at;
-    memset(sums, 0, SETS * sizeof *sums);
+    /* Aligned here, since Windows has no aligned_alloc. */
+    char *room = size < at + BLOCK ? NULL : calloc(SETS + 1, sizeof(__m256i));
+    if (room == NULL) return at;
+    __m256i *sums = (__m256i *)(room + -(uintptr_t)room % sizeof *sums);
     for (; at + BLOCK <= size; at += BLOCK) {
         __m256i delayed[SPAN + 1][VECTORS], *set = sums;
         for (int lag = 0; lag < SPAN; lag++) {
@@ -113,6 +112,8 @@ TARGET_X86 static size_t parities_by_block(const uint8_t *bytes, size_t size, in
                     __m256i count = zero;
                     for (int i = 0; i < VECTORS; i++) {
                         count = _mm256_add_epi8(count, _mm256_shuffle_epi8(ones, three[i] ^ fourth[i]));
+                        /* Summing in any other order takes the registers that hold `three`. */
+                        __asm__("" : "+x"(count));
                     }
                     *set += _mm256_sad_epu8(count, zero);
                 }
@@ -120,11 +121,10 @@ TARGET_X86 static size_t parities_by_block(const uint8_t *bytes, size_t size, in
         }
     }
     for (int i = 0; i < SETS; i++) odd[i] += sums[i][0] + sums[i][1] + sums[i][2] + sums[i][3];
-    free(sums);
+    free(room);
     return at;
 }
 #else
-#define TARGET_X86
 #define parities_by_block(bytes, size, odd) 8
 #endif
 

@@ -85,14 +85,10 @@ static void shuffle_portable(uint8_t *samples, uint64_t size, const unsigned lon
     shuffle(samples, size, seed);
 }
 
-#if HAVE_X86
 TARGET_X86 static void shuffle_x86(uint8_t *samples, uint64_t size,
                                    const unsigned long long seed[4]) {
     shuffle(samples, size, seed);
 }
-#else
-#define shuffle_x86 shuffle_portable
-#endif
 
 typedef struct {
     long long values[3];

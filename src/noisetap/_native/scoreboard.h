@@ -94,7 +94,6 @@ static PyObject *call_predictor(PyObject *args, Predictor predict) {
 }
 
 /* Defines call_<name>, which runs the build of the predictor <name> that suits the processor. */
-#if HAVE_X86
 #define PREDICTOR(name)                                                         \
     TARGET_X86 static bool name##_x86(Sequence sequence, Outcome *outcome) {    \
         return name(sequence, outcome);                                         \
@@ -102,11 +101,5 @@ static PyObject *call_predictor(PyObject *args, Predictor predict) {
     static PyObject *call_##name(PyObject *Py_UNUSED(module), PyObject *args) { \
         return call_predictor(args, use_x86() ? name##_x86 : name);             \
     }
-#else
-#define PREDICTOR(name)                                                         \
-    static PyObject *call_##name(PyObject *Py_UNUSED(module), PyObject *args) { \
-        return call_predictor(args, name);                                      \
-    }
-#endif
 
 #endif

@@ -83,10 +83,6 @@ ALWAYS_INLINE void add_powers(float *signal, const float *table, float *powers) 
     }
 }
 
-#if !HAVE_X86
-#define TARGET_X86
-#endif
-
 static void add_powers_portable(float *signal, const float *table, float *powers) {
     add_powers(signal, table, powers);
 }

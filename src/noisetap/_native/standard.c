@@ -121,7 +121,7 @@ static size_t find_longest_run(const uint8_t *bytes, size_t size, uint8_t mask, 
     return longest;
 }
 
-/* stats/_repeats.py says what anchors are. */
+/* stats/standard/_repeats.py says what anchors are. */
 enum { GRAM = 12, STARTS = 21, PLACE_BITS = 22, BATCH = 2048, MARGIN = STARTS - 1 };
 
 /* Replaces each value by the least of the STARTS from it on, by doubling the window. */

@@ -1,6 +1,5 @@
 """Turning an option's text into a value, and a wrong name into a remedy."""
 
-import difflib
 import math
 import numbers
 import typing
@@ -16,6 +15,8 @@ _BOOLEANS = dict.fromkeys(("1", "on", "true", "yes"), True) | dict.fromkeys(
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
     """The name among `known` that `word` is probably a slip for."""
+    import difflib
+
     return next(iter(difflib.get_close_matches(word.lower(), sorted(known), n=1)), None)
 
 

@@ -22,10 +22,6 @@ def numpy_generator(cursor: Cursor) -> np.random.Generator:
     return generator(cursor)
 
 
-def unspent(rng: np.random.Generator | None) -> np.random.Generator | None:
-    return None if rng is None or rng.bit_generator.lock.failed else rng  # type: ignore[attr-defined]
-
-
 def patch(cursor: Cursor, *, strict: bool, quiet: bool) -> AbstractContextManager[None]:
     from noisetap.adapters.patching import reporting
 

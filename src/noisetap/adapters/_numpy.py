@@ -34,15 +34,17 @@ class _StreamSeeds(ISpawnableSeedSequence):
 class StreamBitGenerator(np.random.BitGenerator):
     """Little-endian words of a stream. Its spawned children are PCG64s seeded from the stream."""
 
-    def __new__(cls, seed: Any) -> Any:
+    def __new__(cls, seed: Any, half: int | None = None) -> Any:
         # NumPy and SciPy make a child by calling the class with a seed sequence.
         return super().__new__(cls) if isinstance(seed, Cursor) else np.random.PCG64(seed)
 
-    def __init__(self, cursor: Cursor) -> None:
+    def __init__(self, cursor: Cursor, half: int | None = None) -> None:
+        """Pickles of release 0.1.0 give the waiting `half` of a word."""
         super().__init__(_StreamSeeds(cursor))  # type: ignore[arg-type]
         self._cursor = cursor
         self._feed = Feed(cursor, OnUnlockedFailure(self), UsageError)
-        self._feed.half = cursor.leftovers.attach(self, _KEEPER)
+        leftover = cursor.leftovers.attach(self, _KEEPER)
+        self._feed.half = leftover if half is None else half
         self._feed.install(self.capsule)
 
     @property

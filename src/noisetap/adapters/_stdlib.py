@@ -13,9 +13,11 @@ _KEEPER = "stdlib"
 class StreamRandom(random.Random):
     """All other methods draw through `random` and `getrandbits`; integers do so by rejection."""
 
-    def __init__(self, cursor: Cursor) -> None:
+    def __init__(self, cursor: Cursor, gauss_next: float | None = None) -> None:
+        """Pickles of release 0.1.0 give the waiting normal, `gauss_next`."""
         self._cursor = cursor
-        self.gauss_next: float | None = cursor.leftovers.attach(self, _KEEPER)
+        leftover = cursor.leftovers.attach(self, _KEEPER)
+        self.gauss_next: float | None = leftover if gauss_next is None else gauss_next
 
     def __new__(cls, *_: object) -> "StreamRandom":
         return super().__new__(cls)

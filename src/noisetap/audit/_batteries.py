@@ -1,31 +1,19 @@
 """Each battery's part in a report: its checks, its figures and a line about them."""
 
-import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from noisetap import stats
+from noisetap.audit._samples import STANDARD_SAMPLES, Samples
 from noisetap.audit._scan import Scan
-from noisetap.stats import (
-    FAILURE_RATES,
-    IID_TESTS,
-    Check,
-    EntResult,
-    FipsResult,
-    Sp80022Result,
-    binomial_tail,
-    skipped,
-)
+from noisetap.stats import Check, binomial_tail, skipped
 from noisetap.stats.standard import STANDARD_MIN_BYTES, standard_checks
 
-# SP 800-90B holds its input in memory, and asks for a million samples.
-MAX_SAMPLES = 2_000_000
-_STANDARD_SAMPLES = 1_000_000
+# With fewer, not every estimator of SP 800-90B can run.
 _MIN_SAMPLES = 6_012
 
 
@@ -50,7 +38,7 @@ class Evidence:
     """What a battery's result is made from."""
 
     scan: Scan
-    samples: "Samples"
+    samples: Samples
     entropy: float
     """The claim, in bits a byte."""
     sequence_bits: int
@@ -68,7 +56,7 @@ def standard(evidence: Evidence) -> BatteryResult:
 
 
 def ent(evidence: Evidence) -> BatteryResult:
-    result: EntResult = evidence.scan.tallies["ent"].result()
+    result: stats.EntResult = evidence.scan.tallies["ent"].result()
     summary = f"Shannon entropy {result.bytes.entropy or 0:.6f} bits a byte"
     figures = {"ent": result.to_dict()}
     return BatteryResult(
@@ -77,8 +65,8 @@ def ent(evidence: Evidence) -> BatteryResult:
 
 
 def fips(evidence: Evidence) -> BatteryResult:
-    result: FipsResult = evidence.scan.tallies["fips"].result()
-    blocks, by_chance = result.failures + result.successes, sum(FAILURE_RATES.values())
+    result: stats.FipsResult = evidence.scan.tallies["fips"].result()
+    blocks, by_chance = result.failures + result.successes, sum(stats.FAILURE_RATES.values())
     summary = f"{result.failures:,} of {blocks:,} blocks fail; ideal {blocks * by_chance:,.1f}"
     needs = max(check.needs or 0 for check in result.checks)
     figures = {"fips": result.to_dict()}
@@ -86,7 +74,7 @@ def fips(evidence: Evidence) -> BatteryResult:
 
 
 def sp800_22(evidence: Evidence) -> BatteryResult:
-    result: Sp80022Result = evidence.scan.tallies["sp800-22"].result()
+    result: stats.Sp80022Result = evidence.scan.tallies["sp800-22"].result()
     count = result.sequence_count
     summary = f"{count:,} sequence{'s' * (count != 1)} of {result.n:,} bits"
     figures = {"sts": result.to_dict()}
@@ -107,34 +95,21 @@ def ais31(evidence: Evidence) -> BatteryResult:
     )
 
 
-@dataclass(frozen=True)
-class Samples:
-    """The input of SP 800-90B."""
-
-    values: NDArray[np.uint8]
-    bits: int
-
-    @classmethod
-    def unpack(cls, packed: bytes, bits: int, leftover: str = "") -> "Samples":
-        """`leftover` is the digits of any last bits that filled no byte."""
-        data = np.frombuffer(packed, np.uint8)
-        if bits == 8:
-            return cls(data, bits)
-        digits = np.append(np.unpackbits(data), np.array(list(leftover), np.uint8))
-        count = min(MAX_SAMPLES, digits.size // bits)
-        rows = digits[: count * bits].reshape(count, bits)
-        return cls(np.packbits(np.pad(rows, ((0, 0), (8 - bits, 0)))), bits)
-
-    def in_bytes(self, count: int) -> int:
-        return math.ceil(count * self.bits / 8)
-
-    def outcome(
-        self, name: str, summary: str, checks: list[Check], key: str, figures: dict[str, Any]
-    ) -> BatteryResult:
-        if self.values.size < _STANDARD_SAMPLES:
-            summary += ", under 10^6 samples"
-        used, needs = self.in_bytes(self.values.size), self.in_bytes(_MIN_SAMPLES)
-        return BatteryResult(name, used, needs, summary, tuple(checks), {key: figures})
+def _of_samples(
+    samples: Samples,
+    name: str,
+    summary: str,
+    checks: list[Check],
+    key: str,
+    figures: dict[str, Any],
+) -> BatteryResult:
+    if samples.width > samples.bits:
+        summary += f" (the low {samples.bits} of {samples.width})"
+        figures = figures | {"reduced_from": samples.width}
+    if samples.values.size < STANDARD_SAMPLES:
+        summary += ", under 10^6 samples"
+    used, needs = samples.in_bytes(samples.values.size), samples.in_bytes(_MIN_SAMPLES)
+    return BatteryResult(name, used, needs, summary, tuple(checks), {key: figures})
 
 
 def non_iid(evidence: Evidence) -> BatteryResult:
@@ -156,8 +131,13 @@ def non_iid(evidence: Evidence) -> BatteryResult:
         p_value = min(1.0, candidates * binomial_tail(right, tries, 2**-claim))
         effect = f"{right / tries:.3%} right, claim {2**-claim:.3%}"
         checks.append(Check(f"sp800-90b/{name}", right / tries, p_value, effect))
-    return samples.outcome(
-        "sp800-90b", _estimate(result.assessed, samples), checks, "non_iid", result.to_dict()
+    return _of_samples(
+        samples,
+        "sp800-90b",
+        _estimate(result.assessed, samples),
+        checks,
+        "non_iid",
+        result.to_dict(),
     )
 
 
@@ -165,7 +145,7 @@ def iid(evidence: Evidence) -> BatteryResult:
     samples, entropy, executor = evidence.samples, evidence.entropy, evidence.executor
     result = stats.iid(samples.values, samples.bits, executor=executor)
     checks = [_variation(samples, entropy)]
-    for test, keys in IID_TESTS.items():
+    for test, keys in stats.IID_TESTS.items():
         name = f"sp800-90b-iid/{test}"
         p_values = [p for key, p in result.p_values.items() if key in keys]
         reasons = [why for key, why in result.not_run.items() if key in keys]
@@ -175,13 +155,13 @@ def iid(evidence: Evidence) -> BatteryResult:
         else:
             checks.append(Check(name, None, None, reasons[0]))
     summary = "not IID" if result.passed is False else _estimate(result.assessed, samples)
-    outcome = samples.outcome("sp800-90b-iid", summary, checks, "iid", result.to_dict())
+    outcome = _of_samples(samples, "sp800-90b-iid", summary, checks, "iid", result.to_dict())
     if result.passed:
         return outcome
     doubt = "NIST's IID tests reject this data, as they do up to 2 % of ideal data."
     if result.passed is None:
         doubt = "NIST's IID tests cannot decide on data so short or so biased."
-    elif samples.values.size < _STANDARD_SAMPLES:
+    elif samples.values.size < STANDARD_SAMPLES:
         doubt = "NIST's IID tests reject this data, as they often do under a million samples."
     return replace(outcome, doubt=doubt)
 
@@ -209,7 +189,7 @@ def restart(samples: Samples, initial: float, executor: Executor | None) -> Batt
         effect = f"rows {result.h_r:.4g}, columns {result.h_c:.4g}, claim {initial:g}"
         checks.append(Check("restart/estimates", least, float(least >= initial / 2), effect))
     summary = _estimate(result.assessed, samples) if result.passed else "failed, so no estimate"
-    outcome = samples.outcome("restart", summary, checks, "restart", result.to_dict())
+    outcome = _of_samples(samples, "restart", summary, checks, "restart", result.to_dict())
     if result.passed:
         return outcome
     return replace(

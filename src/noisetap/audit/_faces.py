@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from noisetap.audit._batteries import BatteryResult
 from noisetap.audit._dice import Rolls, Table
-from noisetap.audit.diagnosis import SURE, Finding
-from noisetap.stats import Check, binomial_tail, chi_square
+from noisetap.audit._finding import SURE, Finding
+from noisetap.stats import Check, binomial_tails, chi_square, chi_square_tail
 
 # Chi-square needs five in each cell. Twice that allows for merged cells of unequal widths.
 _PER_CELL = 10
@@ -101,20 +100,12 @@ def _candidates(rolls: Rolls) -> Iterator[tuple[float, Finding]]:
     yield p_value, Finding("correlation", f"Dependent: {effect}.", remedy)
 
 
-def _both_tails(count: int, trials: int, chance: float) -> float:
-    low, high = (
-        binomial_tail(trials - count, trials, 1 - chance),
-        binomial_tail(count, trials, chance),
-    )
-    return min(1.0, 2 * low, 2 * high)
-
-
 def _extreme(rolls: Rolls, table: Table) -> Check:
     """The face that is least likely to have come as often, or as seldom, as it did."""
     shares, total = table.shares, rolls.count
     departures = (table.counts - total * shares) / np.sqrt(shares)
     p_value, cell = min(
-        (_both_tails(int(table.counts[cell]), total, float(shares[cell])), int(cell))
+        (binomial_tails(int(table.counts[cell]), total, float(shares[cell])), int(cell))
         for cell in (departures.argmax(), departures.argmin())
     )
     count, name = int(table.counts[cell]), rolls.name(table, cell)
@@ -143,7 +134,9 @@ def _evenness(name: str, table: Table) -> Check:
 def _doubles(rolls: Rolls, chance: float) -> Check:
     trials = max(0, rolls.count - 1)
     effect = f"{rolls.doubles:,} rolls equal the one before; chance gives {_count(trials * chance)}"
-    return Check("faces/doubles", rolls.doubles, _both_tails(rolls.doubles, trials, chance), effect)
+    return Check(
+        "faces/doubles", rolls.doubles, binomial_tails(rolls.doubles, trials, chance), effect
+    )
 
 
 def _repeat(rolls: Rolls, chance: float) -> Check:
@@ -177,4 +170,4 @@ def _succession(rolls: Rolls) -> tuple[float, str]:
         f"{table.counts[first, second]:,} of {table.total:,} pairs; "
         f"chance gives {_count(expected[first, second])}"
     )
-    return float(special.chdtrc((len(terms) - 1) ** 2, terms.sum())), effect
+    return chi_square_tail(terms.sum(), (len(terms) - 1) ** 2), effect

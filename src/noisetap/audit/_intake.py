@@ -1,6 +1,7 @@
 """What is read of a source: how it is opened, how much is asked for, and when reading stops."""
 
 import math
+import numbers
 import signal
 import threading
 import time
@@ -11,7 +12,7 @@ from functools import partial
 from typing import Any, Literal
 
 from noisetap import pipeline
-from noisetap._util import StrPath
+from noisetap._util import StrPath, parse_duration, parse_size, whole_number
 from noisetap.errors import EndOfStream, HealthError, SourceError, UsageError
 from noisetap.source import Info
 from noisetap.sources import parse_address, schemes
@@ -19,7 +20,7 @@ from noisetap.stream import Stream, check_enough
 
 _DEFAULT_SIZE = 1_000_000
 # One request's worth from ANU, whose quota is scarce.
-_DEFAULT_REMOTE_SIZE = 10_000
+REMOTE_SIZE = 10_000
 _STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
@@ -50,6 +51,22 @@ def open_raw(source: StrPath | Stream, options: dict[str, Any]) -> AbstractConte
     raw = {"debias": "none", "health": False}
     defaults: dict[str, Any] = {name: raw[name] for name in raw if name not in in_address}
     return pipeline.open(source, **(defaults | options))
+
+
+def in_seconds(duration: float | str | None) -> float | None:
+    if duration is None:
+        return None
+    if isinstance(duration, str):
+        return parse_duration(duration)
+    if not (isinstance(duration, numbers.Real) and 0 < duration < math.inf):
+        raise UsageError(f"duration is a time above 0, such as 30 or '5min', not {duration!r}")
+    return float(duration)
+
+
+def size_in_bytes(size: int | str | None) -> int | None:
+    if size is None:
+        return None
+    return parse_size(size) if isinstance(size, str) else whole_number("size", size, minimum=0)
 
 
 def sample_period(info: Info) -> int:
@@ -146,7 +163,7 @@ def _extent(stream: Stream, size: int | None, is_timed: bool) -> tuple[int | Non
     info, length = stream.info, stream.size
     # A server that replays a recording is still a service, with an unknown end and maybe a quota.
     if info.metered:
-        return _DEFAULT_REMOTE_SIZE, _DEFAULT_REMOTE_SIZE
+        return REMOTE_SIZE, REMOTE_SIZE
     if length is not None:
         return None, length - stream.position
     if is_timed:

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-import math
-import numbers
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
-from noisetap._util import StrPath, parse_duration, parse_size, whole_number
+from noisetap import stats
+from noisetap._util import StrPath
 from noisetap.audit import _batteries, _faces
 from noisetap.audit._batteries import Evidence
 from noisetap.audit._dice import Rolls, uniform_bytes
-from noisetap.audit._intake import Intake, open_raw, sample_period
+from noisetap.audit._intake import Intake, in_seconds, open_raw, sample_period, size_in_bytes
 from noisetap.audit._samples import for_estimators, head_size
 from noisetap.audit._scan import Job, Scan, scan
 from noisetap.audit._table import choose
 from noisetap.audit.report import Report, judge
 from noisetap.errors import UsageError
 from noisetap.source import Info
-from noisetap.stats import ENT, FIPS, SEQUENCE_BITS, Battery, Sp80022, check_alpha
+from noisetap.stats import SEQUENCE_BITS, Battery, check_alpha, check_sequence_bits
 from noisetap.stream import Stream
 
 _RESTART_SAMPLES = 1_000_000
@@ -50,12 +49,12 @@ def run(
         size: How many bytes. By default all of a file, 1 MB of a device or generator, and 10 kB
             of a remote service.
         battery: One or several of `standard`, `ent`, `fips`, `sp800-22`, `sp800-90b`,
-            `sp800-90b-iid` and `all`, which is all but the IID track.
+            `sp800-90b-iid`, `ais31` and `all`, which is all but the last two.
         alpha: The false-alarm rate of the whole audit.
         executor: Where to compute. By default, threads on all cores.
-        sequence_bits: The length of each SP 800-22 sequence.
+        sequence_bits: The length of each SP 800-22 sequence, in bits.
         corrected: Whether SP 800-22's figures use corrected constants instead of STS's.
-        restart: The initial estimate H_I, to run SP 800-90B's restart test too.
+        restart: The initial estimate H_I in bits a sample, to run SP 800-90B's restart test too.
         progress: Called with the bytes read so far, and their total if it is known.
         duration: How long to read at most, in seconds or as text such as `5min`. Without a
             `size`, a device or generator is read for all that time.
@@ -85,17 +84,17 @@ def run(
     rows = choose(battery)
     names = [row.name for row in rows]
     check_alpha(alpha)
-    if size is not None:
-        size = parse_size(size) if isinstance(size, str) else whole_number("size", size, minimum=0)
-    seconds = None if duration is None else _seconds(duration)
+    check_sequence_bits(sequence_bits)
+    size = size_in_bytes(size)
+    seconds = in_seconds(duration)
     if restart is not None and not 0 < restart <= 8:
         raise UsageError(f"restart is an entropy in bits a sample, from 0 to 8, not {restart}")
-    streaming: dict[str, Battery[Any, Any]] = {
-        "ent": ENT,
-        "fips": FIPS,
-        "sp800-22": Sp80022(sequence_bits, corrected),
+    streaming: dict[str, Callable[[], Battery[Any, Any]]] = {
+        "ent": lambda: stats.ENT,
+        "fips": lambda: stats.FIPS,
+        "sp800-22": lambda: stats.Sp80022(sequence_bits, corrected),
     }
-    job = Job("standard" in names, {name: streaming[name] for name in names if name in streaming})
+    job = Job("standard" in names, {name: streaming[name]() for name in names if name in streaming})
 
     with open_raw(source, options) as stream:
         intake = Intake(stream, size, seconds, partial)
@@ -117,14 +116,6 @@ def run(
         results.append(_batteries.restart(samples, restart, executor))
     report = judge(found, results, info, float(alpha), rolls)
     return replace(report, stopped=intake.stop, note=note)
-
-
-def _seconds(duration: float | str) -> float:
-    if isinstance(duration, str):
-        return parse_duration(duration)
-    if not (isinstance(duration, numbers.Real) and 0 < duration < math.inf):
-        raise UsageError(f"duration is a time above 0, such as 30 or '5min', not {duration!r}")
-    return float(duration)
 
 
 def _read(

@@ -22,6 +22,7 @@ from noisetap.stats.standard import (
     PIECE,
     Anchors,
     Counts,
+    Mapper,
     Patterns,
     RepeatIndex,
     Repeats,
@@ -78,7 +79,7 @@ class Job:
         return 4 if self.standard else 8
 
     def __call__(
-        self, piece: bytes | _Reference, start: int
+        self, piece: bytes | _Reference, start: int, mapper: Mapper = map
     ) -> tuple[dict[str, Any], Anchors | None]:
         data = np.frombuffer(piece.read() if isinstance(piece, _Reference) else piece, np.uint8)
         lead = min(start, LEAD)
@@ -87,9 +88,10 @@ class Job:
         }
         if not self.standard:
             return tallies, None
-        tallies["standard"] = Counts.of(data, lead, start)
-        tallies["survey"] = Survey.of(data[lead:], start)
-        return tallies, search_repeats(data, lead, start)
+        counted = mapper(lambda count: count(data, lead, start), (Counts.of, search_repeats))
+        tallies["survey"] = Survey.of(data[lead:], start, mapper)
+        tallies["standard"], anchors = counted
+        return tallies, anchors
 
 
 def scan(
@@ -107,8 +109,7 @@ def scan(
     threads = CORES if executor else min(CORES, job.max_threads)
     max_pending = max(threads, _REFERENCES_IN_FLIGHT if shared else 0)
 
-    def collect() -> None:
-        tallies, anchors = pending.popleft().result()
+    def add(tallies: dict[str, Any], anchors: Anchors | None) -> None:
         for name, tally in tallies.items():
             found.tallies[name] = found.tallies[name] + tally if name in found.tallies else tally
         if anchors is not None:
@@ -116,6 +117,7 @@ def scan(
 
     with ExitStack() as stack:
         pool = stack.enter_context(workers(executor, threads))
+        mapper: Mapper = map if executor else pool.map
         stack.callback(lambda: [future.cancel() for future in pending])
         for data in _pieces(stream.chunks(limit=size), advance):
             start, lead = found.size, min(found.size, LEAD)
@@ -124,17 +126,21 @@ def scan(
                 first = origin + start - lead
                 window = Window(shared, first, first + len(data))
                 piece = _Reference(window, len(data), xxhash.xxh3_64_intdigest(data))
-            pending.append(pool.submit(job, piece, start))
+            if executor is None and len(data) < PIECE and not start:
+                # One piece would keep only one core busy, so its searches are shared out.
+                add(*job(piece, start, mapper))
+            else:
+                pending.append(pool.submit(job, piece, start))
             digest.update(memoryview(data)[lead:])
             found.head += data[lead : lead + head_size - len(found.head)]
             found.size += len(data) - lead
             while len(pending) > max_pending or (pending and pending[0].done()):
-                collect()
+                add(*pending.popleft().result())
         while pending:
-            collect()
+            add(*pending.popleft().result())
+        if job.standard:
+            found.patterns = found.tallies.pop("survey").patterns(found.tallies["standard"], mapper)
     found.sha256, found.repeats = digest.hexdigest(), index.repeats()
-    if job.standard:
-        found.patterns = found.tallies.pop("survey").patterns(found.tallies["standard"])
     return found
 
 

@@ -1,9 +1,11 @@
 """The `noisetap` command: argument parsing and printing, one module a command."""
 
-import signal
 import sys
 
 __all__ = ["main"]
+
+INTERRUPTED = 130
+"""The status that a shell gives a program that Ctrl-C ended."""
 
 
 def main() -> None:
@@ -14,4 +16,9 @@ def main() -> None:
 
         _main.main()
     except KeyboardInterrupt:
-        sys.exit(128 + signal.SIGINT)
+        sys.exit(INTERRUPTED)
+    except RuntimeError as error:
+        # Python 3.11 wraps one that comes while a class is being made.
+        if not isinstance(error.__cause__, KeyboardInterrupt):
+            raise
+        sys.exit(INTERRUPTED)

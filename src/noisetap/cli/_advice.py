@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 
-from noisetap.cli._reading import Reading
 from noisetap.errors import InputError, UsageError
 from noisetap.formats import FORMATS
 from noisetap.sources import parse_address, schemes
@@ -38,16 +37,19 @@ def reword(message: str, arguments: Sequence[str]) -> str:
 
 
 @contextmanager
-def suggesting_to(source: str, reading: Reading, choices: Collection[str]) -> Iterator[None]:
+def suggesting_to(source: str, named: str | None, choices: Collection[str]) -> Iterator[None]:
     """Points to --to where --format, which describes the input, names one of its `choices`."""
-    named = reading["format"]
-    if named == "raw" or named not in choices:
+    if named in (None, "raw") or named not in choices:
         yield
         return
     advice = f"--format says how the source is written; for the output, use --to {named} instead"
-    if named not in FORMATS or parse_address(source, schemes(), {}).scheme == "os":
+    scheme = parse_address(source, schemes(), {}).scheme
+    if named not in FORMATS or scheme == "os":
         raise UsageError(advice)
     try:
         yield
-    except InputError as error:
-        raise InputError(f"{error}. {advice}") from None
+    except (InputError, UsageError) as error:
+        # Only a file or a port is likely to hold text.
+        if scheme not in (None, "serial", "device"):
+            raise UsageError(advice) from None
+        raise type(error)(f"{error}. {advice}") from None

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 
 from noisetap._util import describe_origin, printable
 from noisetap.source import Info
@@ -10,10 +10,9 @@ from noisetap.source import Info
 _is_quiet = False
 
 
-def set_quiet(wanted: bool) -> bool:
+def set_quiet(wanted: bool) -> None:
     global _is_quiet
     _is_quiet = wanted
-    return wanted
 
 
 def say(line: str) -> None:
@@ -71,3 +70,18 @@ def progress(
     ) as bar:
         task = bar.add_task(label, total=total)
         yield lambda count: bar.advance(task, count)
+
+
+@contextmanager
+def late_progress(label: str) -> Iterator[Callable[[int, int | None], None]]:
+    """A bar that starts once the job knows its total. Yields a function of the done and that."""
+    with ExitStack() as stack:
+        advance, shown = None, 0
+
+        def show(done: int, total: int | None) -> None:
+            nonlocal advance, shown
+            advance = advance or stack.enter_context(progress(label, total))
+            advance(done - shown)
+            shown = done
+
+        yield show

@@ -1,15 +1,13 @@
 import codecs
-import hashlib
 import os
 import re
 import sys
 import warnings
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-from typer.core import TyperCommand
+import click
 
 import noisetap
 from noisetap._util import printable
@@ -17,17 +15,17 @@ from noisetap.cli import _options
 from noisetap.cli._console import announce, note
 from noisetap.cli._lottery import places
 from noisetap.cli._output import held_back, in_decimal, output
-from noisetap.cli._reading import Reading, with_reading_flags
+from noisetap.cli._reading import with_reading_flags
 from noisetap.errors import InputError, UsageError
 from noisetap.stream import MAX_SEED_BITS
 
 _RANGE = re.compile(r"([-+]?[0-9]+)\.\.([-+]?[0-9]+)")
 
 
-class Parser(TyperCommand):
+class _Parser(click.Command):
     """Puts a space before a range such as -5..5, which would be taken for a flag."""
 
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         spaced = [
             f" {each}" if re.match(r"-[0-9.]+\.\.", each) and before != "--range" else each
             for before, each in zip(["", *args], args, strict=False)
@@ -35,29 +33,27 @@ class Parser(TyperCommand):
         return super().parse_args(ctx, spaced)
 
 
+@click.command(cls=_Parser)
+@_options.source
+@click.argument(
+    "ends", metavar="[LOW..HIGH]", required=False, help="Whole numbers, with both ends included."
+)
+@_options.count("How many to draw: 6, 1e6.")
+@click.option("--unique", is_flag=True, help="Draw no number or line twice.")
+@_options.file_option("--lines", help="Draw from its lines, apart from blank ones.")
+@_options.output
+@_options.record
+@_options.stages
+@_options.quiet
 @with_reading_flags
 def command(
-    source: _options.SourceArgument,
-    ends: Annotated[
-        str | None,
-        typer.Argument(metavar="LOW..HIGH", help="Whole numbers, with both ends included."),
-    ] = None,
-    count: Annotated[
-        str, typer.Option("-n", "--count", metavar="N", help="How many to draw: 6, 1e6.")
-    ] = "1",
-    unique: Annotated[bool, typer.Option("--unique", help="Draw no number or line twice.")] = False,
-    lines: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="Draw from its lines, apart from blank ones."),
-    ] = None,
-    path: _options.Output = None,
-    record: _options.Record = None,
-    debias: _options.Debias = "auto",
-    health: _options.Health = "auto",
-    mix: _options.Mix = None,
-    quiet: _options.Quiet = False,
-    *,
-    reading: Reading,
+    source: str,
+    ends: str | None,
+    count: str,
+    unique: bool,
+    lines: str | None,
+    output_path: str | None,
+    **keywords: Any,
 ) -> None:
     """Draw whole numbers, or lines of a file, each as likely as any other.
 
@@ -65,7 +61,7 @@ def command(
 
     Example: noisetap draw os 1..49 -n 6 --unique --record lottery.ntap
     """
-    wanted, inputs = _options.parse_count(count), [source, *(mix or ())]
+    wanted, inputs = _options.parse_count(count), [source, *keywords["mix"]]
     entries: list[bytes] = []
     if ends is not None and lines is None:
         low, size = _range(ends.strip())
@@ -86,14 +82,14 @@ def command(
     if unique and len(set(entries)) < len(entries):
         warnings.warn("some lines are the same, and each of them can be drawn", stacklevel=1)
     with (
-        output(path, *inputs) as file,
+        output(output_path, *inputs) as file,
         held_back(file) as write,
-        noisetap.open(
-            source, debias=debias, health=health, record=record, mix=mix or (), **reading
-        ) as stream,
+        noisetap.open(source, **keywords) as stream,
     ):
         announce(stream.info)
         if entries:
+            import hashlib
+
             digest = hashlib.sha256(b"\n".join(entries) + b"\n").hexdigest()
             note(f"lines: {size:,}, with SHA-256 {digest}")
         is_terminal = file.isatty()

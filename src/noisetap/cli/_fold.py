@@ -1,17 +1,14 @@
-from typing import Annotated
-
-import typer
+import click
 
 from noisetap._util import printable
 from noisetap.cli import _options
 
 
-def command(
-    path: _options.Recording,
-    force: Annotated[
-        bool, typer.Option("--force", help="FILE-wal is lost; give up the bytes that it held.")
-    ] = False,
-) -> None:
+@click.command()
+@_options.recording
+@click.option("--force", is_flag=True, help="FILE-wal is lost; give up the bytes that it held.")
+@_options.quiet
+def command(path: str, force: bool) -> None:
     """Make one file of a killed recording and its -wal file.
 
     The recording is verified first, and is left as it is if anything is wrong.

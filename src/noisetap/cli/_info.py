@@ -1,14 +1,15 @@
 import json
-import os
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
 import noisetap
+from noisetap._platform import STANDARD_INPUT_PATHS, exists
 from noisetap._util import describe_origin, printable
 from noisetap.cli import _options
-from noisetap.cli._reading import Reading, with_reading_flags
+from noisetap.cli._output import printing_to
+from noisetap.cli._reading import with_reading_flags
 from noisetap.errors import UsageError
 from noisetap.sources import parse_address, schemes
 
@@ -17,13 +18,13 @@ _BYTES_SHOWN = 64
 _SAMPLES_SHOWN = 8
 
 
+@click.command()
+@_options.file_argument("path", metavar="FILE", help="A recording or a capture.")
+@_options.as_json
+@_options.output
+@_options.quiet
 @with_reading_flags
-def command(
-    path: Annotated[str, typer.Argument(metavar="FILE", help="A recording or a capture.")],
-    as_json: _options.Json = False,
-    *,
-    reading: Reading,
-) -> None:
+def command(path: str, as_json: bool, output_path: str | None, **reading: Any) -> None:
     """Show where a recording came from and what it holds, or how a capture is read.
 
     Example: noisetap info run.ntap
@@ -33,22 +34,19 @@ def command(
     address = parse_address(path, schemes(), reading)
     if address.scheme is not None and not is_recording(path):
         raise UsageError(f"{address} is no file; record it first, or see `noisetap list`")
-    is_missing = path != "-" and not os.path.exists(path)
+    is_missing = path not in STANDARD_INPUT_PATHS and not exists(path)
     if (is_missing or is_recording(path)) and not address.options:
         facts = describe(path)
         lines = _lines(path, facts)
     else:
         facts = _capture(path, reading)
         lines = _capture_lines(facts)
-    if as_json:
-        print(json.dumps(facts, indent=2))
-        return
-    for label, value in lines:
-        if value:
-            print(f"{label:<10}{printable(value)}")
+    table = (f"{label:<10}{printable(value)}" for label, value in lines if value)
+    with printing_to(output_path, path):
+        print(json.dumps(facts, indent=2) if as_json else "\n".join(table))
 
 
-def _capture(path: str, reading: Reading) -> dict[str, Any]:
+def _capture(path: str, reading: dict[str, Any]) -> dict[str, Any]:
     from noisetap.formats import unpack
 
     with noisetap.open(path, debias="none", **reading) as stream:

@@ -1,23 +1,21 @@
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
-from typing import Annotated
 
-import typer
+import click
 
 from noisetap._util import printable
-from noisetap.cli._options import Json
+from noisetap.cli import _options
 from noisetap.sources import attached, describe_schemes, emulators
 from noisetap.sources import udev_rules as read_udev_rules
 
 
-def command(
-    as_json: Json = False,
-    udev_rules: Annotated[
-        bool,
-        typer.Option("--udev-rules", help="Print the Linux rules that let users open the devices."),
-    ] = False,
-) -> None:
+@click.command()
+@_options.as_json
+@click.option(
+    "--udev-rules", is_flag=True, help="Print the Linux rules that let users open the devices."
+)
+@_options.quiet
+def command(as_json: bool, udev_rules: bool) -> None:
     """Show the attached devices and the known schemes. No device is opened.
 
     Example: noisetap list --udev-rules | sudo tee /etc/udev/rules.d/60-noisetap.rules
@@ -27,7 +25,7 @@ def command(
         return
     devices, schemes, models = attached(), describe_schemes(), emulators()
     if as_json:
-        found = [asdict(device) for device in devices]
+        found = [device._asdict() for device in devices]
         print(json.dumps({"devices": found, "schemes": schemes, "emulators": [*models]}, indent=2))
         return
     print("Attached devices:" if devices else "No attached device was found.")

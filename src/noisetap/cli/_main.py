@@ -1,97 +1,24 @@
-"""Finds the command, runs it, and turns each expected failure into one line and a status."""
+"""Sets the process up, runs the command, and turns each failure into one line and a status."""
 
 import functools
 import gc
-import importlib
 import os
 import signal
 import sys
 import warnings
-from collections.abc import Callable
-from typing import Annotated, Any, NoReturn
+from typing import NoReturn
 
-import typer
-from typer.core import TyperGroup
+import click
 
-import noisetap
+from noisetap._platform import STOP_SIGNALS, is_broken_pipe, prepare_text_output, restart
 from noisetap._util import traceback_lines
 from noisetap.cli._advice import reword
-from noisetap.cli._commands import COMMANDS, DATA_COMMANDS, GROUPS
+from noisetap.cli._commands import COMPLETION_VARIABLE, DATA_COMMANDS, complete, overview
 from noisetap.cli._console import say
 from noisetap.errors import EndOfStream, HealthError, NoisetapError, SourceError
 
-
-class _Grouped(TyperGroup):
-    """Lists the commands by what they are for."""
-
-    def format_commands(self, ctx: Any, formatter: Any) -> None:
-        for title, names in GROUPS.items():
-            with formatter.section(title):
-                formatter.write_dl(
-                    [(f"{name:7}", self.commands[name].get_short_help_str(100)) for name in names]
-                )
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"noisetap {noisetap.__version__}")
-        raise typer.Exit
-
-
-def _overview(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
-    ] = False,
-) -> None:
-    """True randomness from hardware: get seeds, audit a device, record it and replay it.
-
-    With no hardware, try: noisetap audit sim:quantis,bias=0.55
-
-    Exit status: 0 done or passed; 1 audit or verification failed; 2 bad usage or unreadable input;
-    3 the source failed or ran out; 4 too little data for a verdict; 70 a bug in noisetap or in a
-    driver.
-    """
-
-
-def _build(arguments: list[str]) -> typer.Typer:
-    app = typer.Typer(
-        cls=_Grouped,
-        add_completion=not set(arguments[:1]) & set(COMMANDS),
-        pretty_exceptions_enable=False,
-        rich_markup_mode=None,
-        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    )
-    app.callback()(_overview)
-    # Loading only the command that was asked for keeps start-up short.
-    for name in [name for name in COMMANDS if [name] == arguments[:1]] or COMMANDS:
-        module = importlib.import_module(f"noisetap.cli._{name}")
-        if [name] == arguments[:1] and hasattr(module, "before_parsing"):
-            module.before_parsing(arguments[1:])
-        # A reader that has had enough data is no failure, but an unread verdict is no pass.
-        status = 0 if name in DATA_COMMANDS else 128 + signal.SIGPIPE
-        app.command(name, cls=getattr(module, "Parser", None))(_runner(module.command, status))
-    return app
-
-
-def _runner(command: Callable[..., None], status: int) -> Callable[..., None]:
-    """Answers a closed pipe with `status`, where Typer's 1 would mean a failed audit."""
-
-    @functools.wraps(command)
-    def run(**arguments: object) -> None:
-        gc.freeze()
-        gc.enable()
-        try:
-            try:
-                command(**arguments)
-            finally:
-                # A script under `run` may have closed it.
-                if not sys.stdout.closed:
-                    sys.stdout.flush()
-        except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            raise typer.Exit(status) from None
-
-    return run
+# As a shell reports a death by SIGPIPE, and as EX_SOFTWARE in sysexits.h.
+_UNREAD, _BUG = 141, 70
 
 
 def _fail(message: object, status: int) -> NoReturn:
@@ -101,53 +28,80 @@ def _fail(message: object, status: int) -> NoReturn:
 
 def _terminate(*_: object) -> NoReturn:
     """Unwinds as Ctrl-C does, so that recordings are finished. A second request cannot cut in."""
-    for each in (signal.SIGTERM, signal.SIGHUP):
-        signal.signal(each, signal.SIG_IGN)
+    for number in STOP_SIGNALS:
+        # With SIG_IGN, Python prints a traceback for a signal that has come already.
+        signal.signal(number, lambda *_: None)
     raise KeyboardInterrupt
 
 
-def _fix_order_of_sets() -> None:
-    """Starts again with a fixed hash of strings, or a loop over a set would differ in a replay."""
-    if "PYTHONHASHSEED" not in os.environ:
-        arguments = [sys.executable, *sys.orig_argv[1:]]
-        os.execve(sys.executable, arguments, os.environ | {"PYTHONHASHSEED": "0"})
-
-
-def main() -> None:
-    # Start-up makes many objects and no garbage, so the collector is kept off them.
-    gc.disable()
+def _prepare(arguments: list[str]) -> None:
     # With a descriptor closed, Python's print would put notes among the data.
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:
-            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
-    signal.signal(signal.SIGTERM, _terminate)
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup asks for it to be ignored.
-        signal.signal(signal.SIGHUP, _terminate)
-    arguments = sys.argv[1:] or ["--help"]
+            setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: SIM115
+    for number in STOP_SIGNALS:
+        # nohup asks for SIGHUP to be ignored.
+        if number == signal.SIGTERM or signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, _terminate)
     if arguments[0] == "run":
-        _fix_order_of_sets()
-    else:
-        # Under `run`, warnings are the script's own.
-        say_once = functools.cache(say)
-        warnings.showwarning = lambda message, *_, **__: say_once(
-            f"noisetap: warning: {reword(str(message), arguments)}"
-        )
+        # With another hash of strings, a loop over a set would differ in a replay.
+        if "PYTHONHASHSEED" not in os.environ:
+            restart(os.environ | {"PYTHONHASHSEED": "0"})
+        # The warnings, the encoding and the threads are the script's own.
+        return
+    prepare_text_output()
+    # OpenBLAS starts threads that spin for longer than an audit takes, and nothing here needs them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    say_once = functools.cache(say)
+    warnings.showwarning = lambda message, *_, **__: say_once(
+        f"noisetap: warning: {reword(str(message), arguments)}"
+    )
+
+
+def _invoke(arguments: list[str]) -> int:
+    """Click's own `main` would end a closed pipe and Ctrl-C with 1, which means a failed audit."""
+    if instruction := os.environ.get(COMPLETION_VARIABLE):
+        return complete(instruction)
     try:
-        sys.exit(_build(arguments)(arguments, prog_name="noisetap", standalone_mode=False))
-    except typer.TyperException as error:
+        with overview.make_context("noisetap", list(arguments)) as context:
+            # Start-up makes many objects and no garbage, so the collector is kept off them.
+            overview.get_command(context, arguments[0])
+            gc.freeze()
+            gc.enable()
+            return overview.invoke(context) or 0
+    except click.exceptions.Exit as end:
+        return end.exit_code
+    finally:
+        # A script under `run` may have closed it.
+        if not sys.stdout.closed:
+            sys.stdout.flush()
+
+
+def main() -> None:
+    gc.disable()
+    arguments = sys.argv[1:] or ["--help"]
+    _prepare(arguments)
+    try:
+        sys.exit(_invoke(arguments))
+    except click.ClickException as error:
         context = getattr(error, "ctx", None)
         command = context.command_path if context else "noisetap"
-        _fail(f"{error.format_message().rstrip('.')}; see `{command} --help`", 2)
+        message = error.format_message().rstrip(".")
+        _fail(f"{message}{' See' if message.endswith('?') else '; see'} `{command} --help`", 2)
     except (SourceError, HealthError, EndOfStream) as error:
         _fail(error, 3)
     except NoisetapError as error:
         _fail(error, 2)
-    except KeyboardInterrupt:
-        sys.exit(128 + signal.SIGINT)
     except OSError as error:
-        _fail(f"{error}; check the path, its permissions and the free space", 2)
+        if not is_broken_pipe(error):
+            _fail(f"{error}; check the path, its permissions and the free space", 2)
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        # A reader that has had enough data is no failure, but an unread verdict is no pass.
+        sys.exit(0 if arguments[0] in DATA_COMMANDS else _UNREAD)
     except Exception as error:
+        if isinstance(error, RuntimeError) and isinstance(error.__cause__, KeyboardInterrupt):
+            raise
         for line in traceback_lines(error):
             say(line)
         remedy = "send the traceback above to its authors"
-        _fail(f"this is a bug in noisetap or in a driver; {remedy}", os.EX_SOFTWARE)
+        _fail(f"this is a bug in noisetap or in a driver; {remedy}", _BUG)

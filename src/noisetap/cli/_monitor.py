@@ -1,17 +1,16 @@
-import math
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Any
 
-import typer
+import click
 
 from noisetap import audit
 from noisetap._util import parse_duration, printable
 from noisetap.cli import _options
 from noisetap.cli._console import announce, until_interrupted
-from noisetap.cli._reading import Reading, with_reading_flags
+from noisetap.cli._reading import with_reading_flags
 from noisetap.errors import UsageError
 from noisetap.source import Event
 
@@ -24,17 +23,15 @@ _FRAMES_A_SECOND = 4
 _SECONDS_A_LINE = 1.0
 
 
+@click.command()
+@_options.source
+@_options.size
+@_options.duration
+@click.option("--window", metavar="TIME", default="1s", help="How far back the figures look.")
+@_options.quiet
 @with_reading_flags
 def command(
-    source: _options.SourceArgument,
-    size: _options.Size = None,
-    duration: _options.Duration = None,
-    window: Annotated[
-        str, typer.Option(metavar="TIME", help="How far back the figures look.")
-    ] = "1s",
-    quiet: _options.Quiet = False,
-    *,
-    reading: Reading,
+    source: str, size: str | None, duration: str | None, window: str, **reading: Any
 ) -> None:
     """Watch a source's raw output live, until Ctrl-C.
 
@@ -46,8 +43,8 @@ def command(
     from noisetap.cli._meter import Meter
 
     wanted, span = _options.size_in_bytes(size), parse_duration(window)
-    seconds = math.inf if duration is None else parse_duration(duration)
-    with until_interrupted(True), audit.open_raw(source, dict(reading)) as stream:
+    seconds = _options.in_seconds(duration)
+    with until_interrupted(True), audit.open_raw(source, reading) as stream:
         if stream.info.metered and wanted is None:
             raise UsageError(
                 f"monitoring {stream.info.source} would spend its quota; set a limit, as in -n 10kB"
@@ -85,9 +82,10 @@ def _log(meter: "Meter", clock: Clock) -> Iterator[Callable[[], None]]:
     from noisetap.cli._dashboard import log_line
 
     due, told = _SECONDS_A_LINE, list[Event]()
+    logged: int | None = None
 
     def show() -> None:
-        nonlocal due, told
+        nonlocal due, told, logged
         events = [*meter.info.events, *meter.events]
         for event in events:
             if event not in told:
@@ -95,11 +93,12 @@ def _log(meter: "Meter", clock: Clock) -> Iterator[Callable[[], None]]:
         told = events
         if clock() >= due:
             print(log_line(meter, clock()), flush=True)
-            due = clock() + _SECONDS_A_LINE
+            due, logged = clock() + _SECONDS_A_LINE, meter.total
 
     announce(meter.info)
     try:
         yield show
     finally:
-        due = 0
+        if meter.total != logged:
+            due = 0
         show()

@@ -1,36 +1,46 @@
-import math
 import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
+
+import click
 
 import noisetap
-from noisetap._util import parse_duration
 from noisetap.cli import _options
 from noisetap.cli._advice import suggesting_to
 from noisetap.cli._console import announce, progress, report_yields, until_interrupted
 from noisetap.cli._output import output
-from noisetap.cli._reading import Reading, with_reading_flags
+from noisetap.cli._reading import with_reading_flags
 from noisetap.errors import UsageError
+from noisetap.formats import ENCODINGS, encode, sample_lines
 from noisetap.source import Info
 from noisetap.sources import parse_address, schemes
 from noisetap.stream import check_enough
 
 
+@click.command()
+@_options.source
+@_options.size
+@_options.duration
+@click.option(
+    "--to",
+    metavar="FORMAT",
+    default="raw",
+    help=f"{', '.join(ENCODINGS)}; or samples, in decimal, one a line.",
+)
+@_options.output
+@_options.record
+@_options.stages
+@_options.quiet
 @with_reading_flags
 def command(
-    source: _options.SourceArgument,
-    size: _options.Size = None,
-    duration: _options.Duration = None,
-    to: _options.Encoding = "raw",
-    path: _options.Output = None,
-    record: _options.Record = None,
-    debias: _options.Debias = "auto",
-    health: _options.Health = "auto",
-    mix: _options.Mix = None,
-    quiet: _options.Quiet = False,
-    *,
-    reading: Reading,
+    source: str,
+    size: str | None,
+    duration: str | None,
+    to: str,
+    output_path: str | None,
+    **keywords: Any,
 ) -> None:
     """Write a source's bytes, until SIZE, the duration, its end or Ctrl-C.
 
@@ -38,30 +48,24 @@ def command(
 
     Example: noisetap read os -n 32 --to hex
     """
-    from noisetap.formats import ENCODINGS, encode, sample_lines
-
     wanted = _options.size_in_bytes(size)
-    seconds = math.inf if duration is None else parse_duration(duration)
+    seconds = _options.in_seconds(duration)
     if duration is not None and to == "dieharder":
         raise UsageError(f"--to {to} starts with its length; give -n SIZE, and no --duration")
     # Refuses a bad format or size before a device is opened or a recording made.
     if to != "samples":
         encode((), to, wanted or 0)
-    elif debias == "auto" and "debias" not in parse_address(source, schemes(), {}).options:
-        debias = "none"
-    if to == "raw" and path is None and sys.stdout.isatty():
+    elif (
+        keywords["debias"] == "auto"
+        and "debias" not in parse_address(source, schemes(), {}).options
+    ):
+        keywords["debias"] = "none"
+    if to == "raw" and output_path is None and sys.stdout.isatty():
         raise UsageError("raw bytes would garble the terminal; add --to hex, -o FILE or a pipe")
     with (
-        output(path, source, *mix or ()) as file,
-        suggesting_to(source, reading, (*ENCODINGS, "samples")),
-        noisetap.open(
-            source,
-            debias=debias,
-            health=health,
-            record=record,
-            mix=mix or (),
-            **reading,
-        ) as stream,
+        output(output_path, source, *keywords["mix"]) as file,
+        suggesting_to(source, keywords["format"], (*ENCODINGS, "samples")),
+        noisetap.open(source, **keywords) as stream,
     ):
         announce(stream.info)
         check_enough(stream, wanted)
@@ -69,7 +73,7 @@ def command(
         deadline = time.monotonic() + seconds
         total = stream.size if wanted is None and to == "dieharder" else wanted
         with (
-            until_interrupted(path is not None and is_open_ended and stream.size is None),
+            until_interrupted(output_path is not None and is_open_ended and stream.size is None),
             progress("reading", total, shown=not file.isatty()) as advance,
         ):
             chunks = _chunks(stream, wanted, deadline, advance)

@@ -1,43 +1,39 @@
 import time
-from typing import Annotated
+from typing import Any
 
-import typer
+import click
 
 import noisetap
-from noisetap._util import parse_duration
 from noisetap.cli import _options
 from noisetap.cli._console import announce, note, progress, report_yields, until_interrupted
-from noisetap.cli._reading import Reading, with_reading_flags
+from noisetap.cli._reading import with_reading_flags
 from noisetap.errors import UsageError
 
 
+@click.command()
+@_options.source
+@_options.file_argument(
+    "named",
+    metavar="[FILE]",
+    required=False,
+    callback=_options.warn_of_name,
+    help="The new recording, as NAME.ntap.",
+)
+@_options.size
+@_options.duration
+@_options.file_option(
+    "-o", "--output", "flagged", callback=_options.warn_of_name, help="Another way to name FILE."
+)
+@_options.stages
+@_options.quiet
 @with_reading_flags
 def command(
-    source: _options.SourceArgument,
-    named: Annotated[
-        str | None,
-        typer.Argument(
-            metavar="FILE", callback=_options.warn_of_name, help="The new recording, as NAME.ntap."
-        ),
-    ] = None,
-    size: _options.Size = None,
-    duration: _options.Duration = None,
-    flagged: Annotated[
-        str | None,
-        typer.Option(
-            "-o",
-            "--output",
-            metavar="FILE",
-            callback=_options.warn_of_name,
-            help="Another way to name FILE.",
-        ),
-    ] = None,
-    debias: _options.Debias = "auto",
-    health: _options.Health = "auto",
-    mix: _options.Mix = None,
-    quiet: _options.Quiet = False,
-    *,
-    reading: Reading,
+    source: str,
+    named: str | None,
+    size: str | None,
+    duration: str | None,
+    flagged: str | None,
+    **keywords: Any,
 ) -> None:
     """Record a source until SIZE, the duration, its end or Ctrl-C.
 
@@ -52,15 +48,8 @@ def command(
     if path in ("-", ":memory:"):
         raise UsageError("a recording is a file, so name one; `noisetap read` writes to a pipe")
     wanted = _options.size_in_bytes(size)
-    seconds = float("inf") if duration is None else parse_duration(duration)
-    stream = noisetap.open(
-        source,
-        debias=debias,
-        health=health,
-        record=path,
-        mix=mix or (),
-        **reading,
-    )
+    seconds = _options.in_seconds(duration)
+    stream = noisetap.open(source, record=path, **keywords)
     try:
         with stream:
             announce(stream.info)

@@ -1,19 +1,18 @@
 import sys
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-from typer.core import TyperCommand
+import click
 
 import noisetap
 from noisetap.cli import _options
-from noisetap.cli._console import announce, say
-from noisetap.cli._reading import Reading, with_reading_flags
+from noisetap.cli._console import announce, note, say
+from noisetap.cli._reading import with_reading_flags
 
 
-class Parser(TyperCommand):
+class _Parser(click.Command):
     """Leaves everything after the script to the script, even a flag that `run` has too."""
 
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         takes_value = {
             name
             for each in self.get_params(ctx)
@@ -29,32 +28,28 @@ class Parser(TyperCommand):
         return super().parse_args(ctx, args)
 
 
+@click.command(cls=_Parser)
+@_options.source
+@_options.file_argument("script", help="A Python file, or with -m, a module.")
+@_options.file_argument(
+    "arguments", metavar="[ARG]...", nargs=-1, help="The script's own arguments."
+)
+@click.option("-m", "is_module", is_flag=True, help="SCRIPT is a module's name, as in python -m.")
+@_options.record
+@_options.file_option("--cache", help="Replay FILE as far as it goes, then extend it.")
+@click.option("--strict", is_flag=True, help="Fail if any randomness escapes the source.")
+@_options.stages
+@_options.quiet
 @with_reading_flags
 def command(
-    source: _options.SourceArgument,
-    script: Annotated[
-        str, typer.Argument(metavar="SCRIPT", help="A Python file, or with -m, a module.")
-    ],
-    arguments: Annotated[
-        list[str] | None, typer.Argument(metavar="[ARG...]", help="The script's own arguments.")
-    ] = None,
-    is_module: Annotated[
-        bool, typer.Option("-m", help="SCRIPT is a module's name, as in python -m.")
-    ] = False,
-    record: _options.Record = None,
-    cache: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="Replay FILE as far as it goes, then extend it."),
-    ] = None,
-    strict: Annotated[
-        bool, typer.Option("--strict", help="Fail if any randomness escapes the source.")
-    ] = False,
-    debias: _options.Debias = "auto",
-    health: _options.Health = "auto",
-    mix: _options.Mix = None,
-    *,
-    reading: Reading,
-) -> None:
+    source: str,
+    script: str,
+    arguments: tuple[str, ...],
+    is_module: bool,
+    cache: str | None,
+    strict: bool,
+    **keywords: Any,
+) -> int:
     """Run an unchanged Python program on a source's randomness, or replay it.
 
     The generators of `random` and NumPy draw from SOURCE, and each seed names a substream. Put the
@@ -65,19 +60,18 @@ def command(
     """
     from noisetap import runner
 
-    program = runner.Program(script, arguments or [], is_module=is_module)
+    program = runner.Program(script, list(arguments), is_module=is_module)
     recorded = runner.recorded_in(cache or source)
-    with noisetap.open(
-        source, debias=debias, health=health, record=record, cache=cache, mix=mix or (), **reading
-    ) as stream:
+    with noisetap.open(source, cache=cache, **keywords) as stream:
         announce(stream.info)
-        is_replay = cache is not None or (not mix and _is_as_recorded(stream.info))
+        is_replay = cache is not None or (not keywords["mix"] and _is_as_recorded(stream.info))
         outcome = runner.run(program, stream, recorded if is_replay else [])
+    tell = say if outcome.has_diverged or outcome.has_escapes else note
     for line in () if sys.stderr.closed else outcome.lines:
-        say(line)
+        tell(line)
     # A cache is there to be used by another run than the first.
     has_failed = (outcome.has_diverged and cache is None) or (strict and outcome.has_escapes)
-    raise typer.Exit(outcome.status or int(has_failed))
+    return outcome.status or int(has_failed)
 
 
 def _is_as_recorded(info: noisetap.Info) -> bool:

@@ -1,14 +1,14 @@
 import json
-from typing import Annotated
+from typing import Any
 
-import typer
+import click
 
 import noisetap
 from noisetap.cli import _options
 from noisetap.cli._advice import suggesting_to
 from noisetap.cli._console import announce, note
 from noisetap.cli._output import held_back, in_decimal, output
-from noisetap.cli._reading import Reading, with_reading_flags
+from noisetap.cli._reading import with_reading_flags
 from noisetap.errors import UsageError
 from noisetap.stream import seed_bytes
 
@@ -16,29 +16,29 @@ _MAX_SEEDS = 1_000_000
 _NOTATIONS = ("hex", "decimal")
 
 
+@click.command()
+@_options.file_argument(
+    "source",
+    required=False,
+    help=f"{_options.SOURCE_HELP} Default: the one attached device, else the OS.",
+)
+@click.option("--bits", metavar="N", default=256, help="The width of each seed.")
+@_options.count("How many seeds.")
+@click.option("--to", metavar="hex|decimal", default="hex", help="How to write each seed.")
+@_options.as_json
+@_options.output
+@_options.record
+@_options.stages
+@_options.quiet
 @with_reading_flags
 def command(
-    source: Annotated[
-        str | None,
-        typer.Argument(
-            metavar="[SOURCE]",
-            help=f"{_options.SOURCE_HELP} Default: the one attached device, else the OS.",
-        ),
-    ] = None,
-    bits: Annotated[int, typer.Option(metavar="N", help="The width of each seed.")] = 256,
-    count: Annotated[str, typer.Option("-n", "--count", metavar="N", help="How many seeds.")] = "1",
-    to: Annotated[
-        str, typer.Option("--to", metavar="hex|decimal", help="How to write each seed.")
-    ] = "hex",
-    as_json: _options.Json = False,
-    path: _options.Output = None,
-    record: _options.Record = None,
-    debias: _options.Debias = "auto",
-    health: _options.Health = "auto",
-    mix: _options.Mix = None,
-    quiet: _options.Quiet = False,
-    *,
-    reading: Reading,
+    source: str | None,
+    bits: int,
+    count: str,
+    to: str,
+    as_json: bool,
+    output_path: str | None,
+    **keywords: Any,
 ) -> None:
     """Print seeds in hex or decimal, one a line. Their origin goes to standard error.
 
@@ -54,13 +54,11 @@ def command(
         source, reason = default_source()
         note(reason)
     with (
-        suggesting_to(source, reading, _NOTATIONS),
-        output(path, source, *mix or ()) as file,
+        suggesting_to(source, keywords["format"], _NOTATIONS),
+        output(output_path, source, *keywords["mix"]) as file,
         held_back(file) as write,
     ):
-        with noisetap.open(
-            source, debias=debias, health=health, record=record, mix=mix or (), **reading
-        ) as stream:
+        with noisetap.open(source, **keywords) as stream:
             for index in range(wanted):
                 seed = _written(stream.seed(bits), bits, to)
                 lead = ", " if index else '{"seeds": ['

@@ -1,88 +1,50 @@
-"""`noisetap serve`."""
-
-import getopt
 import signal
-from typing import Annotated
+from typing import Any
 
-import typer
+import click
 
 from noisetap._util import parse_duration
-from noisetap.cli import _options as options
-from noisetap.cli._console import announce, say
-from noisetap.cli._reading import Reading, with_reading_flags
+from noisetap.cli import _options
+from noisetap.cli._console import announce, note, say
+from noisetap.cli._reading import with_reading_flags
+from noisetap.formats import OPTIONS
 
-# Any other option changes how the source is read, or wants every byte recorded.
-_PRIMING_OPTIONS = (
-    "kernel no-http allow-anonymous allow-predictable debias= health= host= port= token-file= "
-    "rate= tls-cert= tls-key= audit-every= egd="
+
+@click.command()
+@_options.source
+@click.option(
+    "--host",
+    metavar="HOST",
+    default="127.0.0.1",
+    help="The address to listen on. Any but loopback needs a token or --allow-anonymous.",
 )
-
-
+@click.option(
+    "--port", metavar="N", type=click.IntRange(0, 65535), default=8470, help="0 picks a free port."
+)
+@_options.file_option(
+    "--token-file",
+    help="Tokens that clients must show, one a line, as TOKEN or NAME TOKEN. "
+    "NOISETAP_TOKEN also sets one.",
+)
+@click.option("--rate", metavar="SIZE", help="Most bytes a second for each token: 10kB.")
+@_options.file_option("--tls-cert", help="Speak https with this PEM certificate.")
+@_options.file_option("--tls-key", help="Its private key, if in a file of its own.")
+@click.option("--allow-anonymous", is_flag=True, help="Serve beyond loopback with no token.")
+@click.option("--allow-predictable", is_flag=True, help="Serve a generator, an emulator or a file.")
+@click.option(
+    "--audit-every", metavar="T|off", default="10min", help="Time between audits of the source."
+)
+@click.option("--kernel", is_flag=True, help="Feed Linux's entropy pool, in place of rngd.")
+@_options.file_option(
+    "--egd", metavar="SOCKET", help="Serve QEMU and other EGD clients on this Unix socket."
+)
+@click.option("--no-http", is_flag=True, help="Open no port; serve only --kernel or --egd.")
+@_options.record
+@_options.debias
+@_options.health
+@_options.quiet
 @with_reading_flags
-def command(
-    source: options.SourceArgument,
-    host: Annotated[
-        str,
-        typer.Option(
-            "--host",
-            metavar="HOST",
-            help="The address to listen on. Any but loopback needs a token or --allow-anonymous.",
-        ),
-    ] = "127.0.0.1",
-    port: Annotated[
-        int, typer.Option("--port", metavar="N", min=0, max=65535, help="0 picks a free port.")
-    ] = 8470,
-    token_file: Annotated[
-        str | None,
-        typer.Option(
-            "--token-file",
-            metavar="FILE",
-            help="Tokens that clients must show, one a line, as TOKEN or NAME TOKEN. "
-            "NOISETAP_TOKEN also sets one.",
-        ),
-    ] = None,
-    rate: Annotated[
-        str | None,
-        typer.Option("--rate", metavar="SIZE", help="Most bytes a second for each token: 10kB."),
-    ] = None,
-    tls_cert: Annotated[
-        str | None,
-        typer.Option("--tls-cert", metavar="FILE", help="Speak https with this PEM certificate."),
-    ] = None,
-    tls_key: Annotated[
-        str | None,
-        typer.Option("--tls-key", metavar="FILE", help="Its private key, if in a file of its own."),
-    ] = None,
-    allow_anonymous: Annotated[
-        bool, typer.Option("--allow-anonymous", help="Serve beyond loopback with no token.")
-    ] = False,
-    allow_predictable: Annotated[
-        bool,
-        typer.Option("--allow-predictable", help="Serve a generator, an emulator or a file."),
-    ] = False,
-    audit_every: Annotated[
-        str,
-        typer.Option("--audit-every", metavar="T|off", help="Time between audits of the source."),
-    ] = "10min",
-    kernel: Annotated[
-        bool,
-        typer.Option("--kernel", help="Feed Linux's entropy pool, in place of rngd."),
-    ] = False,
-    egd: Annotated[
-        str | None,
-        typer.Option(
-            "--egd", metavar="SOCKET", help="Serve QEMU and other EGD clients on this Unix socket."
-        ),
-    ] = None,
-    no_http: Annotated[
-        bool, typer.Option("--no-http", help="Open no port; serve only --kernel or --egd.")
-    ] = False,
-    record: options.Record = None,
-    debias: options.Debias = "auto",
-    health: options.Health = "auto",
-    *,
-    reading: Reading,
-) -> None:
+def command(rate: str | None, audit_every: str, no_http: bool, **flags: Any) -> None:
     """Share one source over HTTP, with the kernel or with virtual machines.
 
     Prints its URL, where a browser finds the status page. Ctrl-C or SIGTERM ends it, SIGHUP
@@ -95,51 +57,28 @@ def command(
       noisetap seed qrng:http://127.0.0.1:8470
     """
     # Until the service takes these over, they must not end it.
-    for number in (signal.SIGHUP, signal.SIGUSR1):
-        signal.signal(number, signal.SIG_IGN)
+    for name in ("SIGHUP", "SIGUSR1"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
 
-    from noisetap.service import Service, Settings
+    from noisetap.service import Service, Settings, is_kernel_waiting, prime_kernel
 
+    reading = {name: value for name in OPTIONS if (value := flags.pop(name)) is not None}
     settings = Settings(
-        source=source,
         options=reading,
-        debias=debias,
-        health=health,
-        host=host,
-        port=port,
-        token_file=token_file,
-        rate=options.size_in_bytes(rate),
-        tls_cert=tls_cert,
-        tls_key=tls_key,
-        allow_anonymous=allow_anonymous,
-        allow_predictable=allow_predictable,
+        rate=_options.size_in_bytes(rate),
         audit_every=None if audit_every == "off" else parse_duration(audit_every),
-        record=record,
-        kernel=kernel,
-        egd=egd,
         http=not no_http,
+        **flags,
     )
+    # The web server's libraries would wait for an unready pool. A recording wants every byte.
+    if settings.kernel and settings.record is None and not reading and is_kernel_waiting():
+        prime_kernel(settings.source, settings.debias, settings.health, log=say)
     with Service(settings) as service:
         service.take_signals()
         announce(service.info)
-        if egd is not None:
-            say(f"EGD socket: {egd}")
+        if settings.egd is not None:
+            note(f"EGD socket: {settings.egd}")
         if service.url is not None:
             print(service.url, flush=True)
         service.run(log=say)
-
-
-def before_parsing(arguments: list[str]) -> None:
-    """Feeds the kernel once. Typer loads pydantic, which waits for an unready kernel pool."""
-    if "--kernel" not in arguments:
-        return
-    from noisetap.service import is_kernel_waiting, prime_kernel
-
-    try:
-        pairs, sources = getopt.gnu_getopt(arguments, "", _PRIMING_OPTIONS.split())
-    except getopt.GetoptError:
-        return
-    given = dict(pairs)
-    if "--kernel" in given and len(sources) == 1 and is_kernel_waiting():
-        debias, health = given.get("--debias", "auto"), given.get("--health", "auto")
-        prime_kernel(sources[0], debias, health, log=say)

@@ -1,32 +1,32 @@
 import json
+from collections.abc import Iterator
 from contextlib import ExitStack
-from typing import Annotated
 
-import typer
+import click
 
 from noisetap._util import printable
 from noisetap.cli import _options
-from noisetap.cli._console import progress, say
-from noisetap.cli._output import output
+from noisetap.cli._console import note, progress, say
+from noisetap.cli._output import output, printing_to
 from noisetap.errors import UsageError
+from noisetap.recording import Verification, verify
 
 _FAULTS_SHOWN = 20
 
 
-def command(
-    path: _options.Recording,
-    export: Annotated[
-        str | None,
-        typer.Option(metavar="OUT", help="Write the intact bytes to OUT, raw, track after track."),
-    ] = None,
-    as_json: _options.Json = False,
-) -> None:
+@click.command()
+@_options.recording
+@_options.file_option(
+    "--export", metavar="OUT", help="Write the intact bytes to OUT, raw, track after track."
+)
+@_options.as_json
+@_options.output
+@_options.quiet
+def command(path: str, export: str | None, as_json: bool, output_path: str | None) -> int:
     """Check a recording's checksums, and say where any damage is.
 
     Example: noisetap verify run.ntap --export intact.bin
     """
-    from noisetap.recording import verify
-
     if export == "-":
         raise UsageError("the report takes standard output; give --export a file name")
     with ExitStack() as stack:
@@ -39,19 +39,24 @@ def command(
                 file.write(data)
 
         result = verify(path, on_intact)
-    if as_json:
-        print(json.dumps(result.to_dict(), indent=2))
-    else:
-        state = "OK" if result.ok else "DAMAGED"
-        print(printable(f"{state}: {path}, {result.intact_bytes:,} bytes intact"))
-        for damage in result.damage[:_FAULTS_SHOWN]:
-            print(printable(f"  {damage}"))
-        if len(result.damage) > _FAULTS_SHOWN:
-            print(f"  and {len(result.damage) - _FAULTS_SHOWN} more; --json gives all")
-        if result.cut_short:
-            print(printable(f"cut short: {result.cut_short}"))
+    with printing_to(output_path, path):
+        if as_json:
+            print(json.dumps(result.to_dict(), indent=2))
+        else:
+            print(*map(printable, _lines(path, result)), sep="\n")
     if export:
-        say(f"exported {result.intact_bytes:,} bytes to {export}, without what is damaged")
+        tell = note if result.ok else say
+        tell(f"exported {result.intact_bytes:,} bytes to {export}, without what is damaged")
     elif not result.ok and result.intact_bytes:
         say("restore a copy, or save what is intact with --export OUT")
-    raise typer.Exit(0 if result.ok else 1)
+    return 0 if result.ok else 1
+
+
+def _lines(path: str, result: Verification) -> Iterator[str]:
+    yield f"{'OK' if result.ok else 'DAMAGED'}: {path}, {result.intact_bytes:,} bytes intact"
+    for damage in result.damage[:_FAULTS_SHOWN]:
+        yield f"  {damage}"
+    if len(result.damage) > _FAULTS_SHOWN:
+        yield f"  and {len(result.damage) - _FAULTS_SHOWN} more; --json gives all"
+    if result.cut_short:
+        yield f"cut short: {result.cut_short}"

@@ -17,10 +17,12 @@ from noisetap.formats._text import LONGEST_ITEM
 
 _METHODS = {zipfile.ZIP_DEFLATED: "deflate", zipfile.ZIP_BZIP2: "bzip2"}
 _LONGEST_PART = 32 << 20
-_MOST_COLUMNS = 16_384
+_MAX_COLUMNS = 16_384
 _CELL = re.compile(rb"<(?:\w+:)?(?:v|is)>")
-_FAULTS = (zipfile.BadZipFile, zlib.error, ElementTree.ParseError, struct.error, EOFError)
-_FAULTS_OF_CONTENT = (LookupError, ValueError, RuntimeError, OSError)
+_FAULTS = (
+    *(zipfile.BadZipFile, zlib.error, ElementTree.ParseError, struct.error, EOFError),
+    *(LookupError, ValueError, RuntimeError, OSError),
+)
 
 
 def member(path: str, reading: Reading) -> Found:
@@ -35,7 +37,7 @@ def member(path: str, reading: Reading) -> Found:
                 for entry in archive.infolist()
                 if not entry.is_dir() and not posixpath.basename(entry.filename).startswith(".")
             }
-    except (*_FAULTS, *_FAULTS_OF_CONTENT) as error:
+    except _FAULTS as error:
         raise InputError(
             f"the zip data is damaged or locked ({quoted(str(error))}); fetch it again, or give "
             "--format raw if it is not zip"
@@ -131,7 +133,7 @@ class _Sheet(Layer):
                     self._rows = element
                 elif tag == "dimension":
                     self._width = _column(element.get("ref", "").rpartition(":")[2])
-        except (*_FAULTS, *_FAULTS_OF_CONTENT):
+        except _FAULTS:
             raise InputError("its sheet is damaged; save it again, or as CSV") from None
         yield "".join(lines).encode()
         if self._pending > LONGEST_ITEM:
@@ -155,4 +157,4 @@ def _column(reference: str) -> int:
     number = 0
     for letter in reference.rstrip("0123456789")[:3]:
         number = 26 * number + ord(letter) - ord("A") + 1
-    return min(number, _MOST_COLUMNS)
+    return min(number, _MAX_COLUMNS)

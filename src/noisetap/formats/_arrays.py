@@ -18,7 +18,7 @@ from noisetap.formats._layers import Layer, Layers, Piece, Slice
 from noisetap.formats._reading import Reading, Undecided, Word, either
 from noisetap.formats._samples import Kind, Words
 
-_MOST_COLUMNS = 8
+_MAX_COLUMNS = 8
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 # A recorder that writes to a pipe cannot go back to fill in the size, and puts one near 2 GiB.
 _UNKNOWN_SIZE = 0x7FFF_0000
@@ -59,7 +59,7 @@ def npy(head: bytes, reading: Reading) -> Found:
             is_little=bits > 8,
         )
     count, notes = shape[-1] if len(shape) > 1 else 1, []
-    if reading.column or (kind.bits is None and 1 < count <= _MOST_COLUMNS):
+    if reading.column or (kind.bits is None and 1 < count <= _MAX_COLUMNS):
         rows = min(size, len(head) - start) // dtype.itemsize // max(1, count)
         if rows * count * dtype.itemsize < size and rows < 16:
             raise Undecided("its rows are too long to choose a column; save that column alone")
@@ -104,7 +104,7 @@ def wav(head: bytes, reading: Reading) -> Found:
     layers: Layers = (partial(Slice, chunks[b"data"], length), partial(Words, word))
     channels = [str(number + 1) for number in range(count)]
     channel = {"left": "1", "right": "2"}.get(reading.column or "", reading.column)
-    if channel not in (*channels, "all", None if count == 1 else "all"):
+    if channel not in (*channels, "all") and (channel is not None or count > 1):
         raise InputError(
             f"its channels number {count}; give {either('column', channels[:8])}, or --column all "
             "to take them in turn"

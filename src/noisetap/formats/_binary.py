@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from noisetap.errors import InputError
 from noisetap.formats._layers import Layer
+from noisetap.formats._reading import NOISE_BYTES, min_binary_bytes
 
 # The whole fixed header is matched, which random bytes do less than once in 10**10 times.
 COMPRESSED = {
@@ -41,8 +42,6 @@ _PLAIN_ROW = re.compile(r"(?=.*\d)[\t -~]+")
 _HEX_RUN = re.compile(r"[0-9a-fA-Fx, \n]{32,}")
 _MAYBE_TEXT = re.compile(rb"\A(?:#|//)|[\0\t\n\r -~]{8}\Z")
 _ENOUGH = 1024
-NOISE_BYTES = 512
-"""A pipe that may start with a device's boot noise is watched for text for so many bytes."""
 
 
 def refuse_foreign(head: bytes) -> None:
@@ -85,18 +84,18 @@ def is_text(head: bytes, text: str) -> bool:
     return any(len(set(run)) > 1 for run in _HEX_RUN.findall(text))
 
 
-def stays_binary(head: bytes, text: str, least: int) -> bool:
-    """Whether a pipe that starts with binary data, of at least `least` bytes, will go on so."""
+def stays_binary(head: bytes, text: str) -> bool:
+    """Whether a pipe that starts with binary data will go on so."""
     if len(head) >= _ENOUGH:
         # Text in a foreign code page looks binary too, but has no control characters.
         return len(head) >= 32 * _ENOUGH or "\n" not in text or bool(_CONTROL.search(text))
     # Text at the wrong baud rate has far fewer different bytes than random data.
     is_random = len(set(head)) >= -0.85 * 256 * math.expm1(-len(head) / 256)
-    is_long = len(head) >= (least if is_random else NOISE_BYTES)
+    is_long = len(head) >= (min_binary_bytes.get() if is_random else NOISE_BYTES)
     return is_long and bool(_CONTROL.search(text)) and not _MAYBE_TEXT.search(head)
 
 
-def doubts(head: bytes) -> Iterator[str]:
+def layout_warnings(head: bytes) -> Iterator[str]:
     """Signs that bytes which are taken as they are hold samples in another layout."""
     if len(head) < _ENOUGH or len(set(head)) < 2:
         return

@@ -1,7 +1,7 @@
 """Finds the samples in lines of text.
 
 The commonest shape of line is the data. Its lines become fields, a column is chosen, and the
-base of that column is settled. What comes before the first line that decodes is a header.
+base of that column is inferred. What comes before the first line that decodes is a header.
 """
 
 import copy
@@ -312,11 +312,8 @@ def _commas(
     if not numbers or (not is_set_apart and any("," in line for line in above[-1:])):
         return None
     # Semicolons divide the columns where commas mark decimals.
-    if (
-        reading.format != "fractions"
-        and ";" not in text
-        and all(map(_THOUSANDS.fullmatch, numbers))
-    ):
+    may_be_thousands = reading.format != "fractions" and ";" not in text
+    if may_be_thousands and all(map(_THOUSANDS.fullmatch, numbers)):
         usual = Counter(line.count(",") for line in lines).most_common(1)[0][1]
         if is_set_apart or len(lines) - usual > 2 or ",0" in text:
             return pattern, ""
@@ -390,8 +387,8 @@ def _header(
         return len(rows) >= 8 and (has_corner or is_numbered)
 
     pairs = list(itertools.pairwise(rows))
-    settled = (n for n, (a, b) in enumerate(pairs) if decodes(a) and (len(a) >= 8 or decodes(b)))
-    before = rows[: next(settled, len(pairs) if decodes(rows[-1]) else 0)]
+    data_rows = (n for n, (a, b) in enumerate(pairs) if decodes(a) and (len(a) >= 8 or decodes(b)))
+    before = rows[: next(data_rows, len(pairs) if decodes(rows[-1]) else 0)]
     count = max((n + 1 for n, row in enumerate(before) if NOISE.search(row)), default=0)
     while count < len(pairs) and is_header(*pairs[count]):
         count += 1

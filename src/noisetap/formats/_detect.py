@@ -4,26 +4,21 @@ Containers are opened one inside the other, until a format that holds numbers is
 judged by its first so many bytes, for each of a fixed series of sizes, so timing plays no part.
 """
 
-import itertools
 import re
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from noisetap.errors import InputError, UsageError
-from noisetap.formats import _binary, _json
-from noisetap.formats._columns import Table, find_table
-from noisetap.formats._fields import is_value, split
+from noisetap.formats import _binary
 from noisetap.formats._found import Found
 from noisetap.formats._layers import Decompress, Layers, Slice, Start
 from noisetap.formats._layout import Layout, lay_out, layers_of
-from noisetap.formats._reading import Reading, Undecided, quoted
-from noisetap.formats._records import Dieharder, Dump, IntelHex, Literals, Nested
+from noisetap.formats._reading import Reading, Undecided
 from noisetap.formats._samples import Kind, Unpacked
-from noisetap.formats._text import COMMENT_LINE, Characters, Decoder, Text
+from noisetap.formats._text import Characters
 from noisetap.source import Info
 
 _HEAD = 1 << 16
@@ -31,25 +26,10 @@ _HEAD = 1 << 16
 _SURVEYED = 4 << 20
 _STEPS = (*range(32, 256, 8), *(factor << power for power in range(7, 15) for factor in (2, 3)))
 _ENOUGH_TEXT = 256
-_ENOUGH_DOUBT = 1024
+_ENOUGH_FOR_ERROR = 1024
 _FEW = 16
 _MAX_DEPTH = 4
-_MAX_TITLES = 32
-_JSON_RECORDS = 32
 _PUTTY = re.compile(rb"(?:=~){11}= PuTTY log [\d.: ]+(?:=~){11}=\r?\n")
-_OD_WORDS = re.compile(r"(?:(?: [0-9a-f]{4}){8}\n){3}")
-
-_least_binary = ContextVar("least_binary", default=0)
-
-
-@contextmanager
-def reading_at_length() -> Iterator[None]:
-    """Says that many bytes will be read, so a pipe that starts at random may be watched longer."""
-    token = _least_binary.set(_binary.NOISE_BYTES)
-    try:
-        yield
-    finally:
-        _least_binary.reset(token)
 
 
 @dataclass(frozen=True)
@@ -78,17 +58,17 @@ class _Content:
 def sniff(input: Input, reading: Reading) -> Layout:
     """How to read `input`. Raises `InputError` where that is in doubt."""
     content = _Content(input, reading)
-    while isinstance(found := _settle(content), Found):
+    while isinstance(found := _next_step(content), Found):
         if len(content.containers) == _MAX_DEPTH:
             raise InputError("its containers are nested too deeply; unpack it first")
         left: dict[str, Any] = dict.fromkeys(found.used)
         if found.format == content.reading.format:
             left["format"] = "auto"
-        content = _Content(input, replace(content.reading, **left), (*content.containers, found))
+        content = _Content(input, content.reading._replace(**left), (*content.containers, found))
     return found
 
 
-def _settle(content: _Content) -> Found | Layout:
+def _next_step(content: _Content) -> Found | Layout:
     """The next container or the layout, from as little of the content as shows it."""
     reading, info = content.reading, content.input.info
     is_packed = info.sample_bits != 8 or info.sample_range or info.sample_signed
@@ -108,7 +88,7 @@ def _settle(content: _Content) -> Found | Layout:
         found_so_far = _trial(content, head)
         if isinstance(found_so_far, Found):
             return found_so_far
-        if _is_settled(content, head, found_so_far):
+        if _is_certain(content, head, found_so_far):
             if isinstance(found_so_far, InputError):
                 raise found_so_far
             return found_so_far
@@ -126,7 +106,7 @@ def _trial(content: _Content, head: bytes) -> Found | Layout | InputError:
         return error
 
 
-def _is_settled(content: _Content, head: bytes, found: Layout | InputError) -> bool:
+def _is_certain(content: _Content, head: bytes, found: Layout | InputError) -> bool:
     if isinstance(found, Undecided) or (isinstance(found, Layout) and not found.is_sure):
         return False
     if len(head) == _HEAD or (isinstance(found, Layout) and not found.is_text):
@@ -134,11 +114,9 @@ def _is_settled(content: _Content, head: bytes, found: Layout | InputError) -> b
     # The first half must say the same, or the answer may rest on a few values after a header.
     earlier = _trial(content, head[: len(head) // 2]) if len(head) >= _ENOUGH_TEXT else None
     if isinstance(found, InputError):
-        return type(earlier) is InputError and len(head) >= _ENOUGH_DOUBT
-    return isinstance(earlier, Layout) and (earlier.format, earlier.note) == (
-        found.format,
-        found.note,
-    )
+        return type(earlier) is InputError and len(head) >= _ENOUGH_FOR_ERROR
+    answer = found.format, found.note
+    return isinstance(earlier, Layout) and (earlier.format, earlier.note) == answer
 
 
 def _detect(
@@ -177,16 +155,22 @@ def _find(content: _Content, head: bytes, *, is_whole: bool, is_final: bool) -> 
     encoding = _binary.encoding_of(head)
     text = Characters(encoding).decode(head, final=is_whole)
     if reading.format == "auto" and not _binary.is_text(head, text):
-        putty = _PUTTY.match(head)
-        if putty:
+        if putty := _PUTTY.match(head):
             return Found("raw", (partial(Slice, putty.end()),), Kind(), ("skipped PuTTY's header",))
         if is_final:
             is_bare = reading == Reading()
-            return Found("raw", (), Kind(), remarks=tuple(_binary.doubts(head) if is_bare else ()))
-        is_sure = _binary.stays_binary(head, text, _least_binary.get())
+            return Found(
+                "raw", (), Kind(), remarks=tuple(_binary.layout_warnings(head) if is_bare else ())
+            )
+        is_sure = _binary.stays_binary(head, text)
         return Found("raw", (partial(_binary.StillBinary, _HEAD),), Kind(), is_sure=is_sure)
+    from noisetap.formats._detect_text import find_in_text
+
+    is_cut = content.input.info.live and not content.containers
     try:
-        return _in_text(content, text, encoding, is_whole=is_whole)
+        return find_in_text(
+            text, encoding, reading, content.start, is_whole=is_whole, is_cut=is_cut
+        )
     except Undecided:
         # A few random bytes are often all printable.
         if is_whole and len(head) < _FEW and not text.endswith("\n"):
@@ -209,77 +193,3 @@ def _container(content: _Content, head: bytes) -> Found | None:
     from noisetap.formats._archives import member
 
     return member(path, content.reading)
-
-
-def _in_text(content: _Content, text: str, encoding: str, *, is_whole: bool) -> Found:
-    reading = content.reading
-    lines = COMMENT_LINE.sub("", text).removesuffix("\x1a").split("\n")
-    rows = {number: line for number, line in enumerate(lines) if line.strip(' \t,;"')}
-    numbers, following = list(rows), list(itertools.islice(rows.values(), _MAX_TITLES + 8))
-    for index, line in enumerate(following[:_MAX_TITLES]):
-        start, skipped = (numbers[index], 0), following[:index]
-        decoder = _record_decoder(following[index : index + 8], reading, is_first=not index)
-        if isinstance(decoder, _json.Json):
-            return _in_json(content, Table(decoder, start, skipped), encoding)
-        if isinstance(decoder, Dieharder):
-            start = (numbers[min(index + 2, len(numbers) - 1)] + 1, 0)
-        if decoder:
-            found = _as_found(Table(decoder, start, skipped), encoding)
-            return replace(found, kind=None) if isinstance(decoder, Literals | Nested) else found
-        if (fields := split([line])[0]) and all(map(is_value, fields)) and len(line) > 3:
-            break
-    if reading.format in ("anu", "json", "dieharder", "intel-hex"):
-        raise Undecided(f"it does not start as {reading.format} does; give another --format")
-    if _OD_WORDS.match(text) and reading == Reading():
-        raise InputError(
-            "it looks like the words of `od -An -x`, whose bytes are swapped; give --word u16le "
-            "if it is, or --format hex for the digits as they stand"
-        )
-    is_cut = content.input.info.live and not content.containers
-    table = find_table(text, reading, is_whole=is_whole, is_cut=is_cut)
-    return replace(_as_found(table, encoding), used=("column",))
-
-
-def _record_decoder(lines: list[str], reading: Reading, *, is_first: bool) -> Decoder | None:
-    """The decoder of a format with a structure of its own, if the first of `lines` starts one."""
-    format, joined = reading.format, "".join(line[:_ENOUGH_TEXT] for line in lines)
-    if _json.Json.START.match(joined):
-        return _json.Json("anu", _json.reply_bytes)
-    if format in ("auto", "hex") and not reading.column and Dump.START.match(lines[0]):
-        # A damaged first row would look like a header, so after one no row may be missing.
-        return Dump.of(lines[:-1] or lines, None if is_first else 0)
-    fields = list(map(bool, map(Dieharder.START.match, lines[:3])))
-    if format in ("auto", "dieharder") and fields[0] and sum(fields) >= 2:
-        return Dieharder(lines[:3])
-    if format in ("auto", "intel-hex") and IntelHex.START.match(lines[0]):
-        return IntelHex()
-    if Literals.START.match(lines[0][:_ENOUGH_TEXT]):
-        return Literals("".join(lines))
-    return Nested() if Nested.START.match(joined) else None
-
-
-def _in_json(content: _Content, table: Table, encoding: str) -> Found:
-    reading, records = content.reading, list[dict[str, Any]]()
-
-    def note(record: dict[str, Any]) -> bytes:
-        records.append(record)
-        return b"."
-
-    start = content.start(partial(Text, encoding, _json.Json("json", note), table.start))
-    is_anu = bool(start.first(1)) and _json.is_reply(records[0]) and not reading.column
-    if reading.format == "anu" or (reading.format == "auto" and is_anu):
-        return _as_found(table, encoding)
-    key = _json.choose_key(records[: len(start.first(_JSON_RECORDS))], reading.column)
-    decoder = _json.Json("json", partial(_json.lines_of_key, key))
-    found = _as_found(table._replace(decoder=decoder, note=f"key {quoted(key)}"), encoding)
-    return replace(found, kind=None, used=("column",))
-
-
-def _as_found(table: Table, encoding: str) -> Found:
-    decoder, start, skipped, note, is_sure = table
-    notes = [note] if note else []
-    if skipped:
-        count = f"{len(skipped)} header lines from" if skipped[1:] else "the header"
-        notes.append(f"skipped {count} {quoted(skipped[0])}")
-    text = (encoding, decoder, start)
-    return Found(decoder.format, (), decoder.kind, tuple(notes), text=text, is_sure=is_sure)

@@ -1,7 +1,5 @@
 """Bytes as the text that other programs read."""
 
-import base64
-import binascii
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
@@ -19,6 +17,8 @@ def to_hex(chunks: Iterable[bytes], size: int | None) -> Iterator[bytes]:
 
 
 def to_base64(chunks: Iterable[bytes], size: int | None) -> Iterator[bytes]:
+    import base64
+
     return _by_lines(chunks, 57, base64.encodebytes)
 
 
@@ -51,7 +51,7 @@ def _by_lines(
 
 
 def _hex_lines(data: bytes) -> bytes:
-    return binascii.hexlify(data, b"\n", -32) + b"\n"
+    return data.hex("\n", -32).encode() + b"\n"
 
 
 def _bit_lines(data: bytes) -> bytes:

@@ -31,7 +31,7 @@ _VALUE = re.compile(
 _LABELLED = re.compile(r"(?:\b[a-zA-Z]\w*+[=:]|[>\]]) *[-+\d]")
 # A column of random values rises through so many rows once in 500 million times.
 ENOUGH_ROWS = 12
-_MOST_CHANNELS = 4
+_MAX_CHANNELS = 4
 
 
 class _Role(Enum):
@@ -94,7 +94,7 @@ def choose(
         return places
     is_bare = len(places) == len(columns) and not any(names)
     chosen = [columns[place] for place in places]
-    are_alike = can_join and ((is_bare and len(places) > _MOST_CHANNELS) or _are_alike(chosen))
+    are_alike = can_join and ((is_bare and len(places) > _MAX_CHANNELS) or _are_alike(chosen))
     if are_alike and not (any(names) and _are_readings(chosen)):
         return places
     options = [names[place] if names.count(names[place]) == 1 else "" for place in likely]

@@ -1,6 +1,5 @@
 """Steps of decoding. Each is fed pieces of its input, and then `b""` for the end."""
 
-import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
@@ -17,6 +16,12 @@ _MAX_XZ_MEMORY = 128 << 20
 
 Piece = Any
 """Bytes, or a NumPy array of numbers."""
+
+
+def as_array(piece: Piece) -> Piece:
+    import numpy as np
+
+    return np.frombuffer(piece, np.uint8) if isinstance(piece, bytes) else piece
 
 
 class Layer(ABC):
@@ -50,16 +55,12 @@ class Decompress(Layer):
         self._start()
 
     def _start(self) -> None:
-        import bz2
-        import lzma
-
-        self._errors = (zlib.error, lzma.LZMAError, OSError)
-        self._member: Any = {
-            "gzip": lambda: zlib.decompressobj(wbits=31),
-            "deflate": lambda: zlib.decompressobj(wbits=-15),
-            "xz": lambda: lzma.LZMADecompressor(memlimit=_MAX_XZ_MEMORY),
-            "bzip2": bz2.BZ2Decompressor,
-        }[self._method]()
+        try:
+            self._member, self._error = _decompressor(self._method)
+        except ImportError:
+            raise InputError(
+                f"this Python was built without {self._method}; unpack the file first"
+            ) from None
 
     def feed(self, data: bytes) -> Iterator[bytes]:
         if not data and not self._member.eof:
@@ -74,7 +75,7 @@ class Decompress(Layer):
                 self._start()
             try:
                 piece = self._member.decompress(data, PIECE)
-            except self._errors as error:
+            except self._error as error:
                 raise InputError(
                     f"the {self._method} data is damaged ({str(error).rpartition(': ')[2]}); fetch "
                     f"it again, or give --format raw if it is not {self._method}"
@@ -88,6 +89,21 @@ class Decompress(Layer):
             member = self._member
             data = member.unused_data if member.eof else getattr(member, "unconsumed_tail", b"")
             yield piece
+
+
+def _decompressor(method: str) -> tuple[Any, type[Exception]]:
+    """A new decompressor and its error. A Python may lack any of these modules."""
+    if method == "xz":
+        import lzma
+
+        return lzma.LZMADecompressor(memlimit=_MAX_XZ_MEMORY), lzma.LZMAError
+    if method == "bzip2":
+        import bz2
+
+        return bz2.BZ2Decompressor(), OSError
+    import zlib
+
+    return zlib.decompressobj(wbits=31 if method == "gzip" else -15), zlib.error
 
 
 class Slice(Layer):

@@ -8,7 +8,7 @@ from typing import Any
 
 from noisetap.errors import InputError, UsageError
 from noisetap.formats._found import Found
-from noisetap.formats._layers import PIECE, Layer, Layers, Piece, through
+from noisetap.formats._layers import PIECE, Layer, Layers, Piece, as_array, through
 from noisetap.formats._packing import word_size
 from noisetap.formats._reading import Reading, Undecided, Word, either
 from noisetap.formats._samples import Kind, Packer, Scale, Scaled, Words
@@ -57,9 +57,9 @@ def lay_out(
     found, kind = _in_words(found, found.kind, reading, survey)
     scale, note, is_sure = Scale(reading.sample_bits or kind.bits or 8, kind.is_signed), "", True
     if kind.bits is None or reading.range or (kind.is_padded and not reading.sample_bits):
-        from noisetap.formats._scale import settle
+        from noisetap.formats._scale import infer_scale
 
-        scale, note, is_sure = settle(survey(found), kind, reading)
+        scale, note, is_sure = infer_scale(survey(found), kind, reading)
     elif scale.bits > kind.bits:
         raise UsageError(f"its samples have {kind.bits} bits; lower sample_bits or leave it out")
     scale = _picked(scale, reading)
@@ -121,9 +121,8 @@ def _in_words(
             word = _fitting_word(wanted, lambda word: survey(joined(word)), found.text is not None)
             found = replace(found, notes=(*found.notes, f"words inferred to be {_name(word)}"))
         if word is None:
-            return found if bits == digit else joined(Word("u", bits, kind.is_little)), replace(
-                kind, bits=bits
-            )
+            found = found if bits == digit else joined(Word("u", bits, kind.is_little))
+            return found, replace(kind, bits=bits)
     bits_of_word = None if word.kind == "f" else word.bits
     return joined(word), Kind(digit_bits=None, bits=bits_of_word, is_signed=word.kind == "i")
 
@@ -177,7 +176,7 @@ def _survey(layers: Layers, head: bytes, *, is_whole: bool) -> Piece:
     with suppress(InputError):
         for start in range(0, len(head) + PIECE * is_whole, PIECE):
             for piece in filter(len, through(made, head[start : start + PIECE])):
-                pieces.append(np.frombuffer(piece, np.uint8) if isinstance(piece, bytes) else piece)
+                pieces.append(as_array(piece))
     kinds = {piece.dtype.kind for piece in pieces}
     if kinds == {"i", "u"}:
         return np.concatenate(pieces, dtype=np.uint64, casting="unsafe")

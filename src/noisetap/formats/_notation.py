@@ -1,4 +1,4 @@
-"""Settles the base of a column's values, and whether their digits run on or are one sample each.
+"""Infers the base of a column's values, and whether their digits run on or are one sample each.
 
 A few bad characters are tolerated here, so that the decoder can name their line. Where two
 readings are plausible, neither is taken.
@@ -62,8 +62,12 @@ def _ambiguous(cause: str, words: list[str], *formats: str) -> InputError:
     return InputError(f"it starts {start}, and {cause}; say which with {either('format', formats)}")
 
 
-def _most(words: list[str], pattern: re.Pattern[str]) -> bool:
+def _mostly_match(words: list[str], pattern: re.Pattern[str]) -> bool:
     return 4 * sum(pattern.fullmatch(word) is not None for word in words) >= 3 * len(words)
+
+
+def _has_prefix(words: list[str]) -> bool:
+    return any(map(_HEX_PREFIX.match, words[:2]))
 
 
 def _without_names(words: list[str]) -> list[str]:
@@ -79,7 +83,7 @@ def _without_names(words: list[str]) -> list[str]:
 
 def _are_bytes(words: list[str]) -> bool:
     """Whether they are decimal bytes, some of which have too many digits for hex."""
-    return _most(words, _BYTE) and any(len(word) == 3 and word >= "100" for word in words)
+    return _mostly_match(words, _BYTE) and any(len(word) == 3 and word >= "100" for word in words)
 
 
 def _format(words: list[str], reading: Reading) -> str:
@@ -87,14 +91,11 @@ def _format(words: list[str], reading: Reading) -> str:
     characters = "".join(words)
     if not words:
         raise Undecided("it holds no values; is --format raw meant?")
-    if (
-        any(map(_HEX_PREFIX.match, words[:2]))
-        and share(characters, string.hexdigits + "xX\\") > 0.7
-    ):
+    if _has_prefix(words) and share(characters, string.hexdigits + "xX\\") > 0.7:
         return "hex"
-    if _most(words, UUID):
+    if _mostly_match(words, UUID):
         return "uuid"
-    if _most(words, COIN) and len(set(characters.lower())) > 1 and len(characters) >= 8:
+    if _mostly_match(words, COIN) and len(set(characters.lower())) > 1 and len(characters) >= 8:
         return "coins"
     groups = [word.removeprefix("0b") for word in words]
     counts = Counter("".join(groups))
@@ -105,7 +106,7 @@ def _format(words: list[str], reading: Reading) -> str:
         return _check_bits(groups)
     letters = sum(sum(map(str.isalpha, word)) for word in words if not DECIMAL.fullmatch(word))
     are_bytes = _are_bytes(words)
-    is_numeric = _most(words, DECIMAL) or share(characters, string.digits) > 0.98
+    is_numeric = _mostly_match(words, DECIMAL) or share(characters, string.digits) > 0.98
     has_no_hex = letters <= (len(characters) > _ENOUGH_DIGITS) or "." in characters
     if are_bytes or (is_numeric and has_no_hex):
         return _base_of_digits(words, characters, reading, are_bytes=are_bytes)
@@ -228,7 +229,7 @@ def _hex(text: str, words: list[str], reading: Reading) -> Values:
     # These separate only where the file does so throughout, or a date would pass as data.
     marks = "".join(mark for mark in ":-" if 50 * text.count(mark) > len(text))
     groups = Numbers(16, marks).spaced(text).split()
-    has_prefix = any(map(_HEX_PREFIX.match, words[:2]))
+    has_prefix = _has_prefix(words)
     widths, width = set(map(len, groups)), _common_width(groups)
     # A lone digit at the very end is more likely half of a byte that was cut off.
     has_odd = any(len(group) % 2 for group in (groups if has_prefix else groups[:-1]))

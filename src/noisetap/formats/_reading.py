@@ -1,19 +1,24 @@
 """The options that say how a capture is written, and the advice that names them."""
 
 import re
-import shlex
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple, Self
 
+from noisetap._platform import quote
 from noisetap._util import convert, suggest
 from noisetap.errors import InputError, UsageError
 from noisetap.formats._table import FORMATS
 
-_WORD = re.compile(r"([us])(8)(?:[lb]e)?|([us])(16|24|32|64)([lb]e)|(f)(32|64)([lb]e)")
+NOISE_BYTES = 512
+"""A pipe that may start with a device's boot noise is watched for text for so many bytes."""
+min_binary_bytes = ContextVar("min_binary_bytes", default=0)
+
+_WORD = r"([us])(8)(?:[lb]e)?|([us])(16|24|32|64)([lb]e)|(f)(32|64)([lb]e)"
 # Python's (1, 6) arrives as text too.
-_RANGE = re.compile(r"[(\[]?(-?\d{1,19}) *(?:\.\.|,) *(-?\d{1,19})[)\]]?")
-_BITS = re.compile(r" *(\d\d?)(?:(?:-|\.\.)(\d\d?))? *")
+_RANGE = r"[(\[]?(-?\d{1,19}) *(?:\.\.|,) *(-?\d{1,19})[)\]]?"
+_BITS = r" *(\d\d?)(?:(?:-|\.\.)(\d\d?))? *"
 
 
 class Undecided(InputError):
@@ -28,8 +33,7 @@ class Word(NamedTuple):
     is_little: bool = False
 
 
-@dataclass(frozen=True, kw_only=True)
-class Reading:
+class Reading(NamedTuple):
     format: str = "auto"
     member: str | None = None
     column: str | None = None
@@ -56,12 +60,22 @@ class Reading:
         return bool(self.keep_bits) or self.bit_order == "lsb"
 
 
-OPTIONS = tuple(each.name for each in fields(Reading))
+OPTIONS = Reading._fields
+
+
+@contextmanager
+def reading_at_length() -> Iterator[None]:
+    """Says that many bytes will be read, so a pipe that starts at random may be watched longer."""
+    token = min_binary_bytes.set(NOISE_BYTES)
+    try:
+        yield
+    finally:
+        min_binary_bytes.reset(token)
 
 
 def either(option: str, values: Iterable[object]) -> str:
     """Alternatives to paste, such as `--column 2 or --column 'raw value'`."""
-    return " or ".join(f"--{option} {shlex.quote(str(value))}" for value in values)
+    return " or ".join(f"--{option} {quote(str(value))}" for value in values)
 
 
 def quoted(text: str) -> str:
@@ -82,7 +96,7 @@ def _sample_bits(value: object) -> int:
 
 
 def _word(value: object) -> Word:
-    if not (match := _WORD.fullmatch(str(value).lower())):
+    if not (match := re.fullmatch(_WORD, str(value).lower())):
         raise UsageError(
             f"there is no word {quoted(str(value))}; write u or s, then 8, 16, 24, 32 or 64, then "
             "le or be, as in u16le; floats are f32le, f64be and so on"
@@ -92,7 +106,7 @@ def _word(value: object) -> Word:
 
 
 def _range(value: object) -> tuple[int, int]:
-    match = _RANGE.fullmatch(str(value).strip())
+    match = re.fullmatch(_RANGE, str(value).strip())
     if not match or not -(2**62) <= int(match[1]) < int(match[2]) < 2**62:
         raise UsageError(
             f"range is the lowest and the highest value, as in 1..6, not {quoted(str(value))}; "
@@ -102,7 +116,7 @@ def _range(value: object) -> tuple[int, int]:
 
 
 def _keep_bits(value: object) -> tuple[int, ...]:
-    parts = [_BITS.fullmatch(part) for part in str(value).strip("()[],").split(",")]
+    parts = [re.fullmatch(_BITS, part) for part in str(value).strip("()[],").split(",")]
     ends = [sorted((int(part[1]), int(part[2] or part[1]))) for part in parts if part]
     if len(ends) < len(parts) or max(high for _, high in ends) > 63:
         raise UsageError(

@@ -14,6 +14,8 @@ from noisetap.formats._samples import Kind
 from noisetap.formats._text import COMMENT_LINE, Decoder, Malformed
 
 _MAX_REPEATED = 64 << 20
+_DIEHARDER_BASES = {"d": 10, "i": 10, "u": 10, "x": 16, "o": 8, "b": 2}
+_STRUCT_CODES = {"8": "B", "16": "H", "32": "I", "64": "Q"}
 _SHOWN_AS = bytes(byte if 32 <= byte < 127 else ord(".") for byte in range(256))
 
 
@@ -146,8 +148,6 @@ class Dieharder(Decoder):
 
     format = "dieharder"
     START = re.compile(r"\s*(type|count|numbit)\s*:\s*(\w{1,20})\s*$", re.IGNORECASE | re.ASCII)
-    _BASES = (("diu", 10), ("x", 16), ("o", 8), ("b", 2))
-    _CODES = (("8", "B"), ("16", "H"), ("32", "I"), ("64", "Q"))
 
     def __init__(self, lines: list[str]) -> None:
         matches = filter(None, map(self.START.match, lines))
@@ -157,8 +157,8 @@ class Dieharder(Decoder):
                 "dieharder text starts with the lines type:, count: and numbit:; mend them, "
                 "or give another --format"
             )
-        self._base = next((base for kinds, base in self._BASES if header["type"] in list(kinds)), 0)
-        self._code = dict(self._CODES).get(header["numbit"], "")
+        self._base = _DIEHARDER_BASES.get(header["type"], 0)
+        self._code = _STRUCT_CODES.get(header["numbit"], "")
         if not self._base or not self._code:
             raise InputError(
                 f"dieharder text of type {header['type']} and numbit {header['numbit']} holds no "
@@ -205,9 +205,8 @@ class Literals(Decoder):
     def _decode_line(self, line: str) -> bytes:
         errors = (SyntaxError, ValueError, TypeError, RecursionError, MemoryError)
         with suppress(*errors), warnings.catch_warnings(action="error"):
-            if (match := self.START.match(line)) and type(
-                data := ast.literal_eval(match[1])
-            ) is bytes:
+            match = self.START.match(line)
+            if match and type(data := ast.literal_eval(match[1])) is bytes:
                 return data + self._end
         raise Malformed(f"{quoted(line)} is not bytes as Python prints them")
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from noisetap.errors import InputError
-from noisetap.formats._layers import Layer, Piece
+from noisetap.formats._layers import Layer, Piece, as_array
 from noisetap.formats._packing import limits, pack_codes, unpack, word_size
 from noisetap.formats._reading import Word
 from noisetap.source import Info
@@ -31,7 +31,7 @@ class Kind:
     rate: float | None = None
 
 
-class Misfit(Exception):
+class BadSample(Exception):
     """A number that is no sample. The message goes on from "a sample", and ends in a remedy."""
 
     def __init__(self, message: str, index: int) -> None:
@@ -60,13 +60,13 @@ class Scale:
     def codes(self, numbers: Piece) -> Piece:
         import numpy as np
 
-        values = np.frombuffer(numbers, np.uint8) if isinstance(numbers, bytes) else numbers
+        values = as_array(numbers)
         if values.dtype.kind == "f" or self.step != 1:
             values = self._whole(values.astype(float))
         low, high = self.range or limits(self.bits, is_signed=self.is_signed)
         if int(values.min()) < low or int(values.max()) > high:
             index = int(np.argmax((values < low) | (values > high)))
-            raise Misfit(self._misfit(int(values[index]), low, high), index)
+            raise BadSample(self._out_of_range(int(values[index]), low, high), index)
         if self.range:
             return values.astype(np.int64) - low
         if not self.picked:
@@ -94,10 +94,10 @@ class Scale:
                 what = f"on the steps of {self.step:.6g} that the first ones show"
         if not fits.all():
             index = int(np.argmin(fits))
-            raise Misfit(f"is {numbers[index]:.15g}, which is not {what}; mend it", index)
+            raise BadSample(f"is {numbers[index]:.15g}, which is not {what}; mend it", index)
         return whole.astype(np.int64)
 
-    def _misfit(self, value: int, low: int, high: int) -> str:
+    def _out_of_range(self, value: int, low: int, high: int) -> str:
         if self.range:
             wider = f"{min(low, value)}..{max(high, value)}"
             return f"is {value}, outside {low}..{high}; mend it, or else give --range {wider}"
@@ -122,7 +122,7 @@ class Scaled(Layer):
         try:
             if len(data):
                 yield self._scale.codes(data)
-        except Misfit as error:
+        except BadSample as error:
             number = self._count + error.index + 1
             yield from self.feed(data[: error.index])
             raise InputError(f"sample {number:,} {error}") from None
@@ -180,9 +180,7 @@ class Packer(Layer):
         """The bits that do not fill a byte yet."""
 
     def feed(self, data: Piece) -> Iterator[bytes]:
-        import numpy as np
-
-        codes = np.frombuffer(data, np.uint8) if isinstance(data, bytes) else data
+        codes = as_array(data)
         if self._is_little:
             yield codes.astype(f"<u{self._width // 8}", copy=False).tobytes()
         else:

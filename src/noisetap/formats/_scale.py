@@ -1,4 +1,4 @@
-"""Settles the width, sign, range and step of samples from their first values."""
+"""Infers the width, sign, range and step of samples from their first values."""
 
 import math
 from dataclasses import replace
@@ -15,7 +15,7 @@ from noisetap.formats._samples import Kind, Scale
 # Fewer values say nothing about their spread.
 _ENOUGH = 64
 # What chance does once in e**20 times, or 500 million, is taken not to be chance.
-_SURPRISE = 20
+_LOG_ODDS = 20
 _BINS = 16
 _DICE = (2, 4, 6, 8, 10, 12, 20)
 _MAX_STRAYS = 0.01
@@ -26,7 +26,7 @@ _UNIFORM_BITS = 24
 _SPARE_BITS = 8
 
 
-class Settled(NamedTuple):
+class Inferred(NamedTuple):
     scale: Scale
     note: str = ""
     """What was inferred."""
@@ -34,7 +34,7 @@ class Settled(NamedTuple):
     """Whether more values are unlikely to change it."""
 
 
-def settle(values: Piece, kind: Kind, reading: Reading) -> Settled:
+def infer_scale(values: Piece, kind: Kind, reading: Reading) -> Inferred:
     """The scale for samples that start with `values`. The user's options come first."""
     if values.dtype.kind != "f":
         return _of_integers(values, kind, reading)
@@ -45,37 +45,37 @@ def settle(values: Piece, kind: Kind, reading: Reading) -> Settled:
     return _of_fractions(values, reading)
 
 
-def _of_integers(values: Piece, kind: Kind, reading: Reading) -> Settled:
+def _of_integers(values: Piece, kind: Kind, reading: Reading) -> Inferred:
     if reading.range:
-        return Settled(_ranged(*reading.range))
+        return Inferred(_ranged(*reading.range))
     low, high = (int(values.min()), int(values.max())) if len(values) else (0, 0)
     is_signed = kind.is_signed or low < 0
     needed = min(64, max(1, max(high, ~low).bit_length() + is_signed))
     if reading.sample_bits:
-        return Settled(Scale(reading.sample_bits, is_signed))
+        return Inferred(Scale(reading.sample_bits, is_signed))
     if kind.bits:
         if not _is_narrower(values, needed, kind.bits):
-            return Settled(Scale(kind.bits, kind.is_signed), is_sure=needed > kind.bits - 2)
+            return Inferred(Scale(kind.bits, kind.is_signed), is_sure=needed > kind.bits - 2)
     elif reading.keep_bits:
-        return Settled(Scale(64, values.dtype.kind == "i"))
+        return Inferred(Scale(64, values.dtype.kind == "i"))
     if reading.format in ("decimal", "hex", "npy") and not kind.bits and 0 <= low <= high < 256:
         note = "each value as a byte, unless --range or --sample-bits is given" * (high < 128)
-        return Settled(Scale(8), note, is_sure=high >= 128)
+        return Inferred(Scale(8), note, is_sure=high >= 128)
 
-    def inferred(scale: Scale) -> Settled:
+    def inferred(scale: Scale) -> Inferred:
         if scale == Scale(8) and high >= 128:
-            return Settled(scale)
+            return Inferred(scale)
         what = "range {}..{}".format(*scale.range) if scale.range else "width"
         note = f"the {what} inferred from values of {low} to {high}"
-        return Settled(scale, note, is_sure=False)
+        return Inferred(scale, note, is_sure=False)
 
     if (low, high) == (-1, 1) and len(values) >= _ENOUGH and values.all():
-        return Settled(Scale(1, step=2, offset=-1), "-1 as 0", is_sure=False)
+        return Inferred(Scale(1, step=2, offset=-1), "-1 as 0", is_sure=False)
     if bits := _filled_width(values, needed, is_signed=is_signed):
         if bits == (7, False):
             # No converter has seven bits, and calling them so would hide a stuck top bit.
             note = "each value as a byte, with its top bit unused; 7-bit samples need --sample-bits"
-            return Settled(Scale(8), note, is_sure=False)
+            return Inferred(Scale(8), note, is_sure=False)
         return inferred(Scale(*bits))
     if ends := _range(values, low, high, needed):
         return inferred(_ranged(*ends))
@@ -105,7 +105,7 @@ def _filled_width(values: Piece, needed: int, *, is_signed: bool) -> tuple[int, 
         if fits.mean() >= 1 - _MAX_STRAYS:
             inside = values[fits]
             unused = high - int(inside.max()) + int(inside.min()) - low
-            is_full = unused * len(inside) <= _SURPRISE * (high - low + 1)
+            is_full = unused * len(inside) <= _LOG_ODDS * (high - low + 1)
             if is_full and (bits == 1 == needed or _is_even(inside, low, high)):
                 return (bits, signed) if unused < high - low else None
     return None
@@ -135,11 +135,7 @@ def _range(values: Piece, low: int, high: int, needed: int) -> tuple[int, int] |
     for sides in _DICE if count >= _ENOUGH else ():
         # A few mistyped rolls are left for reading to name.
         rolls = values[(values >= 1) & (values <= sides)]
-        if (
-            len(rolls) >= (1 - _MAX_STRAYS) * count
-            and len(rolls) < count
-            and _is_even(rolls, 1, sides)
-        ):
+        if (1 - _MAX_STRAYS) * count <= len(rolls) < count and _is_even(rolls, 1, sides):
             return 1, sides
     if count < _ENOUGH or levels < 3 or high >= 2**62 or not _is_even(values, low, high):
         return None
@@ -149,7 +145,7 @@ def _range(values: Piece, low: int, high: int, needed: int) -> tuple[int, int] |
     power = 10 ** round(math.log10(levels))
     if low in (0, 1) and levels == power:
         return low, high
-    unseen = _SURPRISE * levels // count
+    unseen = _LOG_ODDS * levels // count
     if low >= 2 ** (needed - 1) and high >= 2**needed - 1 - unseen:
         # The top bit is stuck, which is for the audit to say.
         return None
@@ -163,7 +159,7 @@ def _range(values: Piece, low: int, high: int, needed: int) -> tuple[int, int] |
     )
 
 
-def _of_fractions(values: Piece, reading: Reading) -> Settled:
+def _of_fractions(values: Piece, reading: Reading) -> Inferred:
     places = _decimal_places(values)
     low, high = values.min(), values.max()
     grid = _grid(values, 10.0**-places if places else 0)
@@ -178,14 +174,14 @@ def _of_fractions(values: Piece, reading: Reading) -> Settled:
     step, offset = grid or (last_place, 0)
     codes = np.rint((values - offset) / step).astype(np.int64)
     kind = Kind(digit_bits=None, bits=None, usual_bits=1)
-    scale, note, _ = _of_integers(codes, kind, replace(reading, format="auto"))
+    scale, note, _ = _of_integers(codes, kind, reading._replace(format="auto"))
     note = ", ".join(filter(None, (f"counted in inferred steps of {step:.6g}", note)))
     is_sure = bool(reading.sample_bits) and len(values) >= _BINS * _ENOUGH
     offset, step = offset + step * scale.offset, step * scale.step
-    return Settled(replace(scale, step=step, offset=offset), note, is_sure)
+    return Inferred(replace(scale, step=step, offset=offset), note, is_sure)
 
 
-def _of_uniforms(values: Piece, places: int | None, bits: int | None) -> Settled:
+def _of_uniforms(values: Piece, places: int | None, bits: int | None) -> Inferred:
     held = int(places * math.log2(10)) - _SPARE_BITS if places else _UNIFORM_BITS
     if step := _binary_step(values):
         held = round(-math.log2(step))
@@ -194,10 +190,10 @@ def _of_uniforms(values: Piece, places: int | None, bits: int | None) -> Settled
     is_sure = len(values) >= _BINS * _ENOUGH
     if places and held < 8 and not bits:
         scale = replace(_ranged(0, 10**places - 1), step=10.0**-places, is_uniform=True)
-        return Settled(scale, f"the {places} decimals of each uniform as one number", is_sure)
+        return Inferred(scale, f"the {places} decimals of each uniform as one number", is_sure)
     bits = bits or min(_UNIFORM_BITS, held if step else held // 8 * 8)
     scale = Scale(bits, step=2.0**-bits, is_uniform=True)
-    return Settled(scale, f"the first {bits} bits of each uniform", is_sure)
+    return Inferred(scale, f"the first {bits} bits of each uniform", is_sure)
 
 
 def _decimal_places(values: Piece) -> int | None:

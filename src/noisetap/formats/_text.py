@@ -11,7 +11,7 @@ from contextlib import suppress
 from noisetap.errors import InputError
 from noisetap.formats._layers import Layer, Piece
 from noisetap.formats._reading import quoted
-from noisetap.formats._samples import Kind, Misfit
+from noisetap.formats._samples import BadSample, Kind
 
 LONGEST_ITEM = 4 << 20
 _LONGEST_GAP = 16 << 20
@@ -123,7 +123,7 @@ class Text(Layer):
                 yield self._decoder.finish()
         except Malformed as error:
             raise self._error(str(error), error.lines_back) from None
-        except Misfit as error:
+        except BadSample as error:
             raise InputError(f"line {self._line:,}: a sample {error}") from None
         if not data and self._messages > _MESSAGES_NAMED:
             self.remarks += (f"{self._messages:,} lines in all were skipped among the data",)
@@ -164,13 +164,13 @@ class Text(Layer):
             if len(piece) and self._suspect:
                 raise Malformed("data follows a damaged line")
             piece = self._convert(piece) if len(piece) else b""
-        except (Malformed, Misfit) as error:
+        except (Malformed, BadSample) as error:
             self._decoder = snapshot
             if middle := text.find("\n", len(text) // 2, -1) + 1 or text.rfind("\n", 0, -1) + 1:
                 yield from self._decode(text[:middle])
                 yield from self._decode(text[middle:])
                 return
-            if isinstance(error, Misfit):
+            if isinstance(error, BadSample):
                 raise
             yield from self._pass_over(text, error)
         else:

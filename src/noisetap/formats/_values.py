@@ -89,6 +89,10 @@ class Digits(Values):
             self.kind = Kind(digit_bits=None, bits=None, usual_bits=1)
 
     def decode(self, text: str) -> Piece:
+        if self._is_bytes and not self._group:
+            # Most hex has no separator but white space, and this is twice as quick.
+            with suppress(ValueError):
+                return bytes.fromhex(text)
         spaced = self.spaced(text)
         if self._group > 1 and set(map(len, spaced.split())) - {self._group}:
             self._check_digits(spaced)
@@ -213,6 +217,8 @@ class Base64(Values):
         return bool(has_words or _RULE.fullmatch(line))
 
     def decode(self, text: str) -> bytes:
+        if not self._rest and (data := _decode_even_lines(text)):
+            return data
         if (" " in text or "\t" in text) and self.WORDS.search(text):
             raise Malformed("base64 has no spaces within a line")
         spaced = self.spaced(text)
@@ -242,6 +248,19 @@ class Base64(Values):
 
     def finish(self) -> bytes:
         return decode_unpadded(self._rest)
+
+
+def _decode_even_lines(text: str) -> bytes:
+    """Plain base64 in lines of one width, in one step. Any other text gives no bytes."""
+    width = text.index("\n") if "\n" in text else len(text)
+    ends = text[width :: width + 1]
+    if width % 4 == 0 and not ends.strip("\n"):
+        with suppress(ValueError):
+            # It passes over whatever is no digit, which then shows in the length.
+            data = binascii.a2b_base64(text)
+            if 4 * len(data) == 3 * (len(text) - len(ends)):
+                return data
+    return b""
 
 
 def decode_unpadded(block: str) -> bytes:

@@ -6,16 +6,17 @@ from contextlib import closing
 
 from noisetap.errors import RecordingError, UsageError
 from noisetap.recording import _pairing
-from noisetap.recording._format import MAIN_TRACK, replaced
+from noisetap.recording._file_reader import FileReader
+from noisetap.recording._format import replaced
 from noisetap.recording._provenance import Run, replay_info
-from noisetap.recording._reader import FileReader, Reader
+from noisetap.recording._reader import Reader
 from noisetap.source import Info, Source
 
-_COMPARED = 32
+_COMPARED_BYTES = 32
 
 
 def check_request(name: str, runs: list[Run], address: str, debias: str) -> None:
-    """What can be told without opening the source."""
+    """The checks that need no open source."""
     held = _debiasers(runs[0]["stages"]) or ["none"]
     if debias not in ("auto", *held) and "xor" not in held:
         raise UsageError(
@@ -30,7 +31,7 @@ def check_request(name: str, runs: list[Run], address: str, debias: str) -> None
 
 
 def check_file(path: str, name: str, identity: str) -> None:
-    """What must hold before the file is opened for writing, which folds in any log beside it."""
+    """The checks that must come before opening for writing, which folds in any log."""
     with closing(FileReader(path, name)) as reader:
         if reader.runs()[0]["id"] != identity:
             raise replaced(name)
@@ -54,26 +55,33 @@ def check_source(cache: Reader, info: Info) -> None:
         )
 
 
+def starts_over(source: Source) -> bool:
+    """Whether opening the source again is taken to give its bytes from their start."""
+    return source.repeatable or source.info.origin == "emulated"
+
+
 def used_before(cache: Reader, source: Source) -> int:
     """How far earlier runs got in a source that gives the same bytes each time it is opened."""
     runs = cache.runs()
     if not _may_repeat(cache, runs, source):
         return 0
     if source.keyed or not cache.count_substreams():
-        main = cache.track(MAIN_TRACK)
-        return main.size if main else 0
+        return cache.size_of(())
     return cache.total_size() + sum(int(run["dropped"]) for run in runs)
 
 
 def _may_repeat(cache: Reader, runs: list[Run], source: Source) -> bool:
-    """One source has many addresses, so only a file that begins otherwise is known to be new."""
+    """Whether the source may give bytes that the cache holds.
+
+    One file can have many addresses, so it counts as new only if its first bytes are new.
+    """
     info = source.info
     if info.origin != "recorded":
-        return source.repeatable or info.origin == "emulated"
+        return starts_over(source)
     if not source.repeatable or source.keyed or any(run["source"] == info.source for run in runs):
         return True
-    with closing(source.rewound()) as twin:
-        first = twin.fetch(_COMPARED)[:_COMPARED]
+    with closing(source.rewound()) as rewound:
+        first = rewound.fetch(_COMPARED_BYTES)[:_COMPARED_BYTES]
     starts = cache.query("SELECT substr(data, 1, ?) FROM chunks WHERE start = 0", len(first))
     return any(first.startswith(start) for (start,) in starts)
 

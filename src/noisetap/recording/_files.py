@@ -1,17 +1,17 @@
 """Creating and locking a recording's file, so that a kill at any moment leaves it readable."""
 
-import fcntl
 import os
 import sqlite3
 import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 
+from noisetap._platform import CLOSING_DROPS_LOCKS, lock, unlock
 from noisetap.errors import RecordingError
 from noisetap.recording._format import index_of, log_of
 from noisetap.recording._reader import connect
 
-# Were a connection garbage together with its stream, Python might close it first.
+# These references stop the garbage collector from closing a connection before its stream.
 _writing: set[sqlite3.Connection] = set()
 
 
@@ -53,9 +53,10 @@ def create(path: str, fill: Callable[[sqlite3.Connection], None]) -> None:
 
 
 class WriteAccess:
-    """A connection that logs ahead, and the lock that makes it the only writer.
+    """A connection in write-ahead mode, and the lock that makes it the only writer.
 
-    The lock is on the log, as closing a second descriptor of the database would drop SQLite's own.
+    The lock is on the log where closing a second descriptor of the database would drop SQLite's
+    own. On Windows it is on the database, as SQLite could not remove a log that we had open.
     """
 
     def __init__(self, path: str) -> None:
@@ -65,7 +66,7 @@ class WriteAccess:
             self._file = os.stat(path)
             locked = False
             with suppress(FileNotFoundError):
-                self._lock_log(stack)
+                self._lock(stack)
                 locked = True
             self.connection = stack.enter_context(closing(connect(path, "mode=rw")))
             if self.connection.execute("PRAGMA journal_mode").fetchone() != ("wal",):
@@ -75,24 +76,22 @@ class WriteAccess:
             self.connection.execute("PRAGMA synchronous = NORMAL")
             self.connection.execute("PRAGMA wal_autocheckpoint = 0")
             self.connection.execute("SELECT count(*) FROM runs").fetchall()
-            if not locked or not os.fstat(self._log).st_nlink:
-                self._lock_log(stack)
+            if not locked or not os.fstat(self._locked).st_nlink:
+                self._lock(stack)
             _writing.add(self.connection)
             stack.callback(_writing.discard, self.connection)
             self._held = stack.pop_all()
 
-    def _lock_log(self, stack: ExitStack) -> None:
-        self._log = os.open(log_of(self._path), os.O_RDWR)
-        stack.callback(os.close, self._log)
-        try:
-            fcntl.flock(self._log, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+    def _lock(self, stack: ExitStack) -> None:
+        self._locked = os.open(log_of(self._path) if CLOSING_DROPS_LOCKS else self._path, os.O_RDWR)
+        stack.callback(os.close, self._locked)
+        if not lock(self._locked):
             raise RecordingError(
                 f"{self._name} is being written by another stream; wait for that to close, or "
                 "use another file"
-            ) from None
+            )
         # A forked child shares the descriptor, so closing ours would not be enough.
-        stack.callback(fcntl.flock, self._log, fcntl.LOCK_UN)
+        stack.callback(unlock, self._locked)
 
     def release(self) -> None:
         """Folds the log into the file. The log stays, and is still read, if that cannot be done."""
@@ -100,15 +99,15 @@ class WriteAccess:
             self.connection.execute("PRAGMA busy_timeout = 1000")
             [(busy, _, _)] = self.connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
             # SQLite removes the log by its name, which another recording may have by now.
-            if _names(self._path, self._file):
+            if _is_same_file(self._path, self._file):
                 self.connection.execute("PRAGMA journal_mode = MEMORY")
-            elif not busy and _names(log_of(self._path), os.fstat(self._log)):
+            elif not busy and _is_same_file(log_of(self._path), os.fstat(self._locked)):
                 for leftover in (index_of(self._path), log_of(self._path)):
                     with suppress(OSError):
                         os.unlink(leftover)
 
 
-def _names(path: str, file: os.stat_result) -> bool:
+def _is_same_file(path: str, file: os.stat_result) -> bool:
     try:
         return os.path.samestat(os.stat(path), file)
     except OSError:

@@ -5,9 +5,9 @@ from contextlib import closing
 
 from noisetap.errors import RecordingError
 from noisetap.recording import _pairing
+from noisetap.recording._file_reader import FileReader
 from noisetap.recording._format import damaged, log_size
 from noisetap.recording._inspect import Verification, verify
-from noisetap.recording._reader import FileReader
 from noisetap.recording._writer import Writer
 
 

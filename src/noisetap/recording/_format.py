@@ -2,11 +2,13 @@
 
 import os
 import sqlite3
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import xxhash
 
+from noisetap._platform import file_mode, quote
 from noisetap.errors import RecordingError
 from noisetap.source import key_text
 
@@ -98,13 +100,13 @@ def read_header(path: str) -> bytes:
 
 def is_recording(path: str) -> bool:
     """Whether any sign says so, since a damaged recording must not be taken for raw bytes."""
-    if not os.path.isfile(path):
-        return False
-    if path.lower().endswith(".ntap") or os.path.exists(log_of(path)):
-        return True
     try:
+        if not stat.S_ISREG(file_mode(path)):
+            return False
+        if path.lower().endswith(".ntap") or os.path.exists(log_of(path)):
+            return True
         header = read_header(path)
-    except OSError:
+    except (OSError, ValueError):
         return False
     return header.startswith(_SQLITE_MAGIC) or header[64:72] == b"\0\0\0\1" + APPLICATION_ID
 
@@ -119,7 +121,7 @@ def damaged(name: str, what: str) -> DamageError:
 def foreign(name: str) -> ForeignError:
     return ForeignError(
         f"{name} is not a noisetap recording, or its header is destroyed; check the path, or "
-        "use --format raw to take a file's bytes as they are"
+        f"take its bytes as they are with `noisetap read {quote(name)} --format raw --to hex`"
     )
 
 
@@ -128,7 +130,7 @@ def replaced(name: str) -> RecordingError:
 
 
 @contextmanager
-def translated(name: str, verb: str) -> Iterator[None]:
+def translating_errors(name: str, verb: str) -> Iterator[None]:
     """Turns the errors of SQLite and the file system into ours."""
     try:
         yield
@@ -137,7 +139,10 @@ def translated(name: str, verb: str) -> Iterator[None]:
     except UnicodeDecodeError as error:
         raise damaged(name, "its schema is garbled") from error
     except (sqlite3.Error, OSError) as error:
-        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) & 0xFF
+        extended = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)
+        # Some builds of SQLite report the end of a truncated file as a failed read.
+        is_cut = extended == sqlite3.SQLITE_IOERR_SHORT_READ
+        code = sqlite3.SQLITE_CORRUPT if is_cut else extended & 0xFF
         if code == sqlite3.SQLITE_NOTADB:
             raise foreign(name) from error
         if isinstance(error, sqlite3.Error) and code in _DAMAGE_CODES:

@@ -7,8 +7,9 @@ from contextlib import closing
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from noisetap.recording._file_reader import FileReader
 from noisetap.recording._format import MAIN_TRACK, VERSION, DamageError
-from noisetap.recording._reader import FileReader, Reader, Track
+from noisetap.recording._reader import Reader, Track
 from noisetap.recording._replay import checked_runs
 
 

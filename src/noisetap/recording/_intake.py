@@ -1,4 +1,4 @@
-"""The way from a source into a recording's tracks."""
+"""Fetches a source's bytes, and stores them in a track before they are delivered."""
 
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -7,14 +7,18 @@ from contextlib import suppress
 from noisetap._core import Window
 from noisetap.errors import NoisetapError
 from noisetap.recording._writer import Writer
-from noisetap.source import Key, Source, key_text
+from noisetap.source import Key, Source
 
 # Only a fast source gives pieces this large, and only to a reader that wants them in bulk.
 _BULK = 1 << 17
 
 
 class Intake:
-    """A source's bytes from `start` on, dealt out in smaller pieces than it gives them."""
+    """A source's bytes from `start` on, buffered so that only what is asked for is stored.
+
+    Tracks take turns at the source. A turn lasts for as many bytes as the track asked for, so that
+    the sizes of the source's pieces, which follow its timing, do not decide who gets which bytes.
+    """
 
     def __init__(self, source: Source, start: int) -> None:
         self.position = start
@@ -27,9 +31,30 @@ class Intake:
         self._may_overlap = not source.keyed and not source.info.metered
         self._worker: ThreadPoolExecutor | None = None
         self._next: Future[memoryview] | None = None
+        # Bytes that never come again are not worth waiting for to finish a turn, nor is a quota.
+        # The tracks of a keyed source do not share it.
+        self.finishes_turns = source.info.predictable and not (source.info.metered or source.keyed)
+        self._turn: tuple[Key, int] = ((), start)
 
-    def deal(self, size: int, writer: Writer, key: Key, end: int) -> bytes:
-        """Up to `size` bytes, once stored at the track's `end`. None is lost if storing fails."""
+    def store_next(self, size: int, writer: Writer, key: Key, end: int) -> bytes:
+        """Store up to `size` bytes at the track's `end` and return them. A failure loses none."""
+        if not self.finishes_turns:
+            return self._store(size, writer, key, end)
+        owner, stop = self._turn
+        if key != owner or self.position >= stop:
+            self.finish_turn(writer)
+            stop = self.position + size
+            self._turn = key, stop
+        return self._store(min(size, stop - self.position), writer, key, end)
+
+    def finish_turn(self, writer: Writer) -> None:
+        """Store the rest of what the last track asked for."""
+        owner, stop = self._turn
+        while self.position < stop:
+            if not self._store(stop - self.position, writer, owner, writer.size_of(owner)):
+                return
+
+    def _store(self, size: int, writer: Writer, key: Key, end: int) -> bytes:
         position = self.position
         try:
             if not self._held:
@@ -41,8 +66,7 @@ class Intake:
             self._held, self.position = self._held[size:], position + len(data)
         except BaseException as error:
             if not isinstance(error, NoisetapError):
-                track = writer.track(key_text(key))
-                self._recover(position + (track.size if track else 0) - end)
+                self._recover(position + writer.size_of(key) - end)
             raise
         return data
 
@@ -64,7 +88,7 @@ class Intake:
             self._held = fetched.result()
         if self._may_overlap and min(size, len(self._held)) >= _BULK:
             self._worker = self._worker or ThreadPoolExecutor(1, "noisetap-recorder")
-            # No work is taken once the main thread has ended, though others may still read.
+            # An executor refuses work once the main thread has ended, though others may read on.
             with suppress(RuntimeError):
                 self._next = self._worker.submit(self._fetch, self._reader, size)
 

@@ -5,8 +5,8 @@ folded into the file. Recordings of noisetap 0.1.0 have neither number.
 """
 
 import os
-import shlex
 
+from noisetap._platform import quote
 from noisetap.errors import RecordingError
 from noisetap.recording._provenance import Run
 
@@ -39,5 +39,5 @@ def missing(name: str) -> str:
 def incomplete(name: str) -> RecordingError:
     return RecordingError(
         f"{name} was never closed, and {missing(name)}; put that file back, or if it is lost, "
-        f"give those bytes up with `noisetap fold --force {shlex.quote(name)}`"
+        f"give those bytes up with `noisetap fold --force {quote(name)}`"
     )

@@ -17,7 +17,7 @@ UNFINISHED = "it was never closed: its writer was killed, ran out of disk, or is
 
 
 # These tell how a stream is being read, not what its bytes mean, so a replay has its own.
-_OF_THE_READER = (
+_READER_FIELDS = (
     "source",
     "format",
     "default_debias",
@@ -27,7 +27,7 @@ _OF_THE_READER = (
     "substream_bytes",
     "partition_bytes",
 )
-# A run has its own values under these names, or keeps the ones that it began with.
+# These are set when the run begins, or are maintained by the writer.
 _NOT_UPDATED = ("device", "events", "cut_short", "versions", "substream_bytes", "partition_bytes")
 
 
@@ -70,7 +70,7 @@ def replay_info(runs: list[Run]) -> Info:
     restored: dict[str, Any] = {
         name: tuple(first[name]) if isinstance(first[name], list) else first[name]
         for name in (each.name for each in fields(Info))
-        if name in first and name not in _OF_THE_READER
+        if name in first and name not in _READER_FIELDS
     }
     restored |= {
         "origin": "recorded",

@@ -1,21 +1,26 @@
 """Checked reads of a recording's tables."""
 
 import json
-import os
 import sqlite3
-import stat
 import threading
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from noisetap.errors import RecordingError
-from noisetap.recording import _format, _pairing
-from noisetap.recording._format import MAIN_TRACK, DamageError, checksum, damaged, translated
+from noisetap.recording import _format
+from noisetap.recording._format import (
+    MAIN_TRACK,
+    DamageError,
+    checksum,
+    damaged,
+    translating_errors,
+)
 from noisetap.recording._provenance import Run
+from noisetap.source import Key, key_text
 
-_LOCK_WAIT = 10.0
+_LOCK_SECONDS = 10.0
 
 
 class Track(NamedTuple):
@@ -26,16 +31,18 @@ class Track(NamedTuple):
 
 
 def connect(path: str, parameters: str) -> sqlite3.Connection:
-    uri = f"{Path(path).absolute().as_uri()}?{parameters}"
+    # SQLite refuses a URI with a host, so the name of a network share stays in the path.
+    place = Path(path).absolute().as_uri().removeprefix("file:")
+    uri = f"file:{'' if place.startswith('///') else '//'}{place}?{parameters}"
     connection = sqlite3.connect(
-        uri, uri=True, timeout=_LOCK_WAIT, isolation_level=None, check_same_thread=False
+        uri, uri=True, timeout=_LOCK_SECONDS, isolation_level=None, check_same_thread=False
     )
     connection.text_factory = lambda text: text.decode(errors="replace")
     return connection
 
 
 class Reader:
-    """Nothing leaves it that has not matched its checksum. Threads may share it."""
+    """Returns only rows that match their checksums. Threads may share it."""
 
     def __init__(self, connection: sqlite3.Connection, name: str) -> None:
         self.name = name
@@ -58,7 +65,7 @@ class Reader:
             raise damaged(self.name, f"format version {version}")
 
     def query(self, statement: str, *values: object) -> list[Any]:
-        with self._lock, translated(self.name, "read"):
+        with self._lock, translating_errors(self.name, "read"):
             return self._connection.execute(statement, values).fetchall()
 
     @contextmanager
@@ -88,6 +95,10 @@ class Reader:
         if not rows or rows[0][3] != checksum(key, *rows[0][1:3]):
             raise damaged(self.name, f"the entry of track {key} fails its checksum")
         return Track(rows[0][0], key, *rows[0][1:3])
+
+    def size_of(self, key: Key) -> int:
+        track = self.track(key_text(key))
+        return track.size if track else 0
 
     def first_size(self, key: str) -> int | None:
         """How long a substream was before a later run first extended it, if one has."""
@@ -152,134 +163,3 @@ class Reader:
     def close(self) -> None:
         with self._lock:
             self._connection.close()
-
-
-class FileReader(Reader):
-    """Reads a file without writing to it or beside it, whatever state a writer left it in."""
-
-    def __init__(self, path: str, name: str | None = None) -> None:
-        self.name = name = name or path
-        self._log = _format.log_of(path)
-        self._path = os.path.abspath(path)
-        with translated(name, "read"):
-            status = os.stat(path)
-            if not stat.S_ISREG(status.st_mode):
-                raise RecordingError(f"{name} is not a regular file; give a recording's path")
-            self._inode = status.st_ino
-            self._identity = self._identify()
-            super().__init__(self._connect(), name)
-        try:
-            self.check_format()
-            self.query("PRAGMA cache_size = 64")
-        except BaseException:
-            self.close()
-            raise
-
-    def _connect(self) -> sqlite3.Connection:
-        path, self._seen = self._path, self._state()
-        logged, has_index = _format.log_size(path), os.path.exists(_format.index_of(path))
-        self._expects_log = logged is None and _format.read_header(path)[18:20] == b"\2\2"
-        has_frames = (logged or 0) > _format.LOG_HEADER_SIZE
-        if has_frames and self._runs_in_file() == []:
-            # This cannot wait for `_check_log`, as SQLite deletes the log of an empty file.
-            raise _pairing.mismatch(self.name)
-        self._takes_locks = False
-        # SQLite would refuse a log that is only a header, and delete an empty one.
-        is_blank = logged == _format.LOG_HEADER_SIZE or (logged == 0 and not has_index)
-        if self._expects_log or is_blank:
-            connection = connect(path, "immutable=1")
-        elif logged and not has_index:
-            # Only in exclusive mode does SQLite index a log in memory, not in a new file.
-            connection = connect(path, "mode=ro&vfs=unix-none")
-            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
-        else:
-            connection = connect(path, "mode=ro" if logged is None else "mode=ro&readonly_shm=1")
-            self._takes_locks = True
-        # Without this SQLite refuses the whole of a truncated file, intact part and all.
-        connection.execute("PRAGMA writable_schema = ON")
-        try:
-            if has_frames:
-                self._check_log(Reader(connection, self.name))
-        except BaseException:
-            connection.close()
-            raise
-        return connection
-
-    def _runs_in_file(self) -> list[Run] | None:
-        """The provenance without the log: empty if this is no recording, None if unreadable."""
-        with closing(Reader(connect(self._path, "immutable=1"), self.name)) as alone:
-            try:
-                alone.query("PRAGMA writable_schema = ON")
-                return alone.runs() if alone.is_ours() else []
-            except DamageError:
-                # A kill while the log was being folded in leaves a file that only the log mends.
-                return None
-            except _format.ForeignError:
-                return []
-
-    def _identify(self) -> str | None:
-        runs = self._runs_in_file()
-        return runs[0]["id"] if runs else None
-
-    def _check_log(self, logged: Reader) -> None:
-        in_file = self._runs_in_file()
-        while in_file is not None and not _goes_on(in_file, logged):
-            # A living writer may have folded its log between the two looks.
-            earlier, in_file = in_file, self._runs_in_file()
-            if in_file == earlier:
-                raise _pairing.mismatch(self.name)
-
-    def _state(self) -> tuple[int, int, int | None] | None:
-        """What a writer would change; None once the path names another file or none."""
-        with suppress(OSError):
-            if (status := os.stat(self._path)).st_ino == self._inode:
-                return status.st_mtime_ns, status.st_size, _format.size_of(self._log)
-        return None
-
-    def _renewed(self) -> bool:
-        """A connection that takes no locks is replaced if a writer has been at work."""
-        state, seen = self._state(), self._seen
-        if state is None or seen is None or state == seen:
-            return False
-        with translated(self.name, "read"):
-            if state[:2] != seen[:2] and self._identify() not in (None, self._identity):
-                raise _format.replaced(self.name)
-            if self._takes_locks:
-                self._seen = state
-                return False
-            self._connection.close()
-            self._connection = self._connect()
-        return True
-
-    def query(self, statement: str, *values: object) -> list[Any]:
-        with self._lock:
-            while True:
-                try:
-                    rows = super().query(statement, *values)
-                except DamageError:
-                    if not self._renewed():
-                        raise
-                else:
-                    if not self._renewed():
-                        return rows
-
-    def lacks_log(self) -> bool:
-        """Whether the file was parted from a log that may hold delivered bytes."""
-        return super().runs()[-1]["ended"] is None and self._expects_log
-
-    def runs(self) -> list[Run]:
-        runs = super().runs()
-        if self._expects_log and runs[-1]["ended"] is None:
-            runs[-1]["cut_short"] += f"; {_pairing.missing(self.name)}"
-        return runs
-
-
-def _goes_on(in_file: list[Run], logged: Reader) -> bool:
-    try:
-        with logged.snapshot():
-            in_log = logged.runs()
-            unfinished = in_log[-1]["ended"] and any(logged.keys("sha256 IS NULL"))
-    except (DamageError, _format.ForeignError):
-        return False
-    # A log of noisetap 0.1.0 may lack the provenance, and betrays itself by its open tracks.
-    return bool(in_file) and not unfinished and _pairing.continues(in_file, in_log)

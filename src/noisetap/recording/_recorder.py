@@ -9,17 +9,21 @@ from dataclasses import replace
 
 from noisetap.errors import NoisetapError, RecordingError
 from noisetap.recording import _cache
+from noisetap.recording._file_reader import FileReader
 from noisetap.recording._files import refuse_existing
 from noisetap.recording._format import replaced
 from noisetap.recording._intake import Intake
 from noisetap.recording._provenance import Run, replay_info
-from noisetap.recording._reader import FileReader, Reader
+from noisetap.recording._reader import Reader
 from noisetap.recording._replay import checked_runs
 from noisetap.recording._writer import IN_MEMORY, Writer
 from noisetap.source import Info, Key, Source, key_text
 
 # Saves a commit on each of a track's first scalar draws, and costs a metered source little.
-_MIN_DEALT = 56
+_MIN_APPEND = 56
+# What a track reads ahead is waited for, and is lost to the others. New recordings' values follow
+# from this number.
+_MAX_TURN = 1 << 15
 
 
 class _Recorder:
@@ -78,14 +82,14 @@ class _Recorder:
             self._mark_substreams()
 
     def _mark_substreams(self) -> None:
-        """Even an unread substream leaves a track, or a replay would be cut into lanes."""
+        """Stores a track even for an unread substream, so that a replay finds substreams by key."""
         if self._source is not None and not self._has_substreams and len(self._readers) > 1:
             assert isinstance(self._store, Writer)
             self._store.append(next(key for key in self._readers if key), b"")
             self._has_substreams = True
 
     def note_program(self, program: Run) -> None:
-        """A cache that needs no more bytes is not written to, so it learns nothing."""
+        """A cache that needs no more bytes is not written to, so it keeps no note of the run."""
         with self._lock:
             self._program = program
             if self._source is not None:
@@ -94,22 +98,21 @@ class _Recorder:
 
     def stored_size(self, key: Key) -> int:
         with self._lock:
-            track = self._store.track(key_text(key))
-            return track.size if track else 0
+            return self._store.size_of(key)
 
     def fetch(self, reader: "_TrackSource", size: int) -> bytes:
         with self._lock:
             data = self._stored(reader)
             if not data and self._source is None:
-                self._take_over()
+                self._start_extending()
                 data = self._stored(reader)
-            return data or self._extend(reader, max(size, _MIN_DEALT))
+            return data or self._extend(reader, max(size, _MIN_APPEND))
 
     def _stored(self, reader: "_TrackSource") -> bytes:
         track = self._store.track(key_text(reader.key))
         return self._store.read(track, reader.offset) if track else b""
 
-    def _take_over(self) -> None:
+    def _start_extending(self) -> None:
         """Becomes the cache's writer and opens the source, now that the file does not suffice."""
         if not isinstance(self._store, Writer):
             identity = self._store.runs()[0]["id"]
@@ -143,8 +146,10 @@ class _Recorder:
             if reader.intake is None or reader.intake.position != reader.offset:
                 reader.intake = Intake(self._source.derive(reader.key), reader.offset)
             intake = reader.intake
+        elif self._has_substreams and intake.finishes_turns:
+            size = min(size, _MAX_TURN)
         try:
-            data = intake.deal(size, self._store, reader.key, reader.offset)
+            data = intake.store_next(size, self._store, reader.key, reader.offset)
         except NoisetapError as error:
             self._failure = str(error)
             raise
@@ -161,6 +166,13 @@ class _Recorder:
         if interrupted:
             self._failure = self._failure or "it was interrupted"
 
+    def _is_continued_exactly(self, source: Source) -> bool:
+        """Whether a later run's substreams must start at a byte that only this run's calls fix.
+
+        A pipe is left out, since it may keep us waiting and cannot give its spare bytes again.
+        """
+        return _cache.starts_over(source) and self._intake.finishes_turns and self._has_substreams
+
     def close(self) -> None:
         with self._lock, ExitStack() as stack:
             source, store = self._source, self._store
@@ -172,10 +184,15 @@ class _Recorder:
                 # The caller has had the error that matters, and the file says it was cut short.
                 stack.enter_context(suppress(RecordingError))
             stack.callback(store.close, self._failure)
+            is_continued = self._is_continued_exactly(source)
+            if is_continued and self._failure is None:
+                # Nobody reads these bytes now, so a failure among them is no failure of this run.
+                with suppress(NoisetapError):
+                    self._intake.finish_turn(store)
             info = source.info
             store.note(info if self._intake.has_ended else replace(info, leftover_bits=""))
             if self._is_cache:
-                if not source.repeatable and (spare := self._intake.spare):
+                if not (source.repeatable or is_continued) and (spare := self._intake.spare):
                     store.append((), spare)
                 return
             closed = [
@@ -242,7 +259,7 @@ def open_cache(open_source: Callable[[], Source], path: str, address: str, debia
     try:
         recorder.start_new()
     except RecordingError:
-        # Asking only now also finds a file that another process made meanwhile.
+        # Checking after the attempt also finds a file that another process made meanwhile.
         if not os.path.lexists(path):
             raise
     else:

@@ -6,9 +6,10 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 
 from noisetap.errors import RecordingError
-from noisetap.recording._format import damaged
+from noisetap.recording._file_reader import FileReader
+from noisetap.recording._format import MAIN_TRACK, damaged
 from noisetap.recording._provenance import Run, holds_only_draws, replay_info
-from noisetap.recording._reader import FileReader, Reader, Track
+from noisetap.recording._reader import Reader, Track
 from noisetap.source import Info, Key, Source, key_text
 
 
@@ -112,7 +113,7 @@ def open_replay(path: str) -> Source:
         if holds_only_draws(runs):
             info = replace(info, substream_bytes=reader.substream_size())
         is_keyed = reader.count_substreams() > 0
-        # The first extension that found bytes fixed how they are shared out.
+        # Substreams are laid out as the first run that extended a non-empty file found them.
         if found := next((run["found"] for run in runs if run.get("found", {}).get("bytes")), None):
             info, is_keyed = replace(info, partition_bytes=found["bytes"]), found["keyed"]
         if found and not is_keyed and reader.substream_size():
@@ -124,4 +125,4 @@ def open_replay(path: str) -> Source:
         reference = _Reference(
             os.path.abspath(path), path, runs[0]["id"], info, is_keyed, len(runs) > 1
         )
-        return Replay(reference, (), reader.track(key_text(())))
+        return Replay(reference, (), reader.track(MAIN_TRACK))

@@ -16,7 +16,7 @@ from noisetap.recording._format import (
     PAGE_SIZE,
     SCHEMA,
     checksum,
-    translated,
+    translating_errors,
 )
 from noisetap.recording._provenance import Run, new_run, updates
 from noisetap.recording._reader import Reader, Track
@@ -27,8 +27,8 @@ IN_MEMORY = ":memory:"
 # A chunk that fills its overflow pages and leaves little in the b-tree wastes next to nothing.
 _PAGE_ROOM = PAGE_SIZE - 4
 _IN_TREE = PAGE_SIZE // 8 - 48
-_SMALLEST_SEALED = 24 * _PAGE_ROOM + _IN_TREE
-_LARGEST_SEALED = 32 * _PAGE_ROOM + _IN_TREE
+_MIN_SEALED = 24 * _PAGE_ROOM + _IN_TREE
+_MAX_SEALED = 32 * _PAGE_ROOM + _IN_TREE
 _MARKS_KEPT = 24
 _EVENTS_KEPT = 1000
 # The log is folded into the file at about 4 MB. A commit rewrites three pages besides its data.
@@ -66,7 +66,7 @@ class Writer(Reader):
             draft._run = run
             draft._atomically(lambda: draft._store_track(MAIN_TRACK, 0), draft._store_run)
 
-        with translated(path, "create"), ExitStack() as on_failure:
+        with translating_errors(path, "create"), ExitStack() as on_failure:
             if path == IN_MEMORY:
                 connection = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
                 fill(connection)
@@ -78,14 +78,14 @@ class Writer(Reader):
                 if len(writer.runs()) > 1:
                     raise RecordingError(f"another stream took {path} first; use another file")
             writer._run, writer._noted = run, set(info.events)
-            writer._mark_log()
+            writer._note_folded()
             on_failure.pop_all()
         return writer
 
     @staticmethod
     def reopen(path: str, name: str | None = None) -> "Writer":
         """Takes an existing recording. It is extended only after `begin_run`."""
-        with translated(name or path, "write to"):
+        with translating_errors(name or path, "write to"):
             access = _files.WriteAccess(path)
         return Writer(access.connection, name or path, access.release)
 
@@ -103,20 +103,20 @@ class Writer(Reader):
         self._renew_log()
 
     def _checkpoint(self) -> bool:
-        """Copies the log into the file as far as replays allow, and tells whether that was all."""
+        """Folds the log into the file as far as replays allow, and tells whether that was all."""
         [(busy, logged, copied)] = self.query("PRAGMA wal_checkpoint(PASSIVE)")
         return not busy and logged == copied
 
     def _renew_log(self) -> None:
-        """SQLite's own checkpoints would begin logs that say nothing of the file they belong to."""
+        """Folds the log in and starts the next, which must say what revision it continues."""
         self._atomically(self._store_run)
-        # The log keeps what does not fit on the disk.
+        # If the disk is full, the bytes stay in the log.
         with suppress(RecordingError):
             if self._checkpoint():
-                self._mark_log()
+                self._note_folded()
         self._logged = 0
 
-    def _mark_log(self) -> None:
+    def _note_folded(self) -> None:
         assert self._run is not None
         self._run["folded"] = self._run["revision"]
         self._atomically(self._store_run)
@@ -150,12 +150,12 @@ class Writer(Reader):
         start, digest = self._last_mark(track)
         marks = []
         rest = memoryview(data)
-        if track.size + len(data) - start < _SMALLEST_SEALED:
+        if track.size + len(data) - start < _MIN_SEALED:
             start = track.size
         else:
             rest = memoryview(b"".join([*self._take_rest(track, start), data]))
-        while len(rest) >= _SMALLEST_SEALED:
-            size = min(len(rest) - (len(rest) - _IN_TREE) % _PAGE_ROOM, _LARGEST_SEALED)
+        while len(rest) >= _MIN_SEALED:
+            size = min(len(rest) - (len(rest) - _IN_TREE) % _PAGE_ROOM, _MAX_SEALED)
             self._store_chunk(track, start, rest[:size])
             digest = digest.copy()
             digest.update(rest[:size])
@@ -205,7 +205,7 @@ class Writer(Reader):
             if self._run is not None:
                 self._run |= {"ended": now(), "cut_short": cut_short}
                 self._atomically(self._finish_tracks, self._store_run)
-                with translated(self.name, "write to"):
+                with translating_errors(self.name, "write to"):
                     self._connection.executescript("PRAGMA incremental_vacuum")
         finally:
             self._run = None
@@ -225,10 +225,10 @@ class Writer(Reader):
     def _last_mark(self, track: Track) -> _Mark:
         marks = self._marks.get(track.key)
         start, digest = marks[-1] if marks else (0, hashlib.sha256())
-        if track.size - start >= _SMALLEST_SEALED:
+        if track.size - start >= _MIN_SEALED:
             # An earlier run wrote these chunks, or a trim went back past the marks.
             digest = digest.copy()
-            while track.size - start >= _SMALLEST_SEALED:
+            while track.size - start >= _MIN_SEALED:
                 data = self.read(track, start)
                 digest.update(data)
                 start += len(data)
@@ -272,7 +272,7 @@ class Writer(Reader):
 
     def _atomically(self, *steps: Callable[[], object]) -> None:
         # Ctrl-C on the way into or out of a context manager of ours would leave a transaction open.
-        with self._lock, translated(self.name, "write to"), self._connection:
+        with self._lock, translating_errors(self.name, "write to"), self._connection:
             self._connection.execute("BEGIN IMMEDIATE")
             for step in steps:
                 step()

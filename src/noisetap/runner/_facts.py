@@ -6,8 +6,7 @@ import os
 import platform
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from importlib import metadata
 from types import ModuleType
 from typing import Any
@@ -17,9 +16,6 @@ from noisetap.runner._arguments import masked
 from noisetap.runner._program import Program
 
 Facts = dict[str, Any]
-
-# Enough to tell two outputs apart, and too little to confirm a guess at one.
-_OUTPUT_DIGITS = 8
 
 
 def at_start(program: Program) -> Facts:
@@ -42,7 +38,7 @@ def at_end(start: Facts, program: Program, report: Report, earlier: set[str]) ->
             for name, file in files.items()
             if not is_installed(file) and file != program.file
         },
-        "packages": _versions({*filter(lambda name: is_installed(files[name]), files), "numpy"}),
+        "packages": _versions({"numpy", *(name for name in files if is_installed(files[name]))}),
         "generators": {
             key: {"bytes": each.drawn, "starts": each.starts, "place": each.place}
             for key, each in report.accounts.items()
@@ -64,7 +60,7 @@ def _files(names: set[str]) -> dict[str, str]:
 
 
 def _hashes(file: str | None) -> dict[str, str] | None:
-    """Of a file's bytes, and of its code without comments and layout."""
+    """Hashes of a file's bytes, and of its code without comments and layout."""
     try:
         with open(file or "", "rb") as opened:
             text = code = opened.read()
@@ -74,12 +70,24 @@ def _hashes(file: str | None) -> dict[str, str] | None:
         suppress(SyntaxError, ValueError, RecursionError),
         warnings.catch_warnings(action="ignore"),
     ):
-        code = ast.dump(ast.parse(text)).encode()
+        code = ascii(_outline(ast.parse(text))).encode()
     return {"sha256": hashlib.sha256(text).hexdigest(), "code": hashlib.sha256(code).hexdigest()}
 
 
+def _outline(node: object) -> object:
+    """A syntax tree without its empty fields, of which a new Python version may have more."""
+    if isinstance(node, list):
+        return [_outline(each) for each in node]
+    if not isinstance(node, ast.AST):
+        return node
+    fields = {
+        name: _outline(each) for name, each in ast.iter_fields(node) if each not in (None, [])
+    }
+    return type(node).__name__, fields
+
+
 def _versions(modules: set[str]) -> dict[str, str]:
-    """By the name that is imported, since finding each one's distribution takes a second."""
+    """Versions by import name, since finding each one's distribution takes a second."""
     versions = {"python": platform.python_version()}
     for name in sorted(modules - sys.stdlib_module_names):
         if "." not in name and name in sys.modules:
@@ -87,26 +95,3 @@ def _versions(modules: set[str]) -> dict[str, str]:
             with suppress(metadata.PackageNotFoundError):
                 versions[name] = version if isinstance(version, str) else metadata.version(name)
     return versions
-
-
-@contextmanager
-def hashing_output(facts: Facts) -> Iterator[None]:
-    """Notes a digest of what is written to `sys.stdout`, which stays the object that it is."""
-    stream: Any = sys.stdout
-    file = getattr(stream.buffer, "raw", stream.buffer)
-    digest, ordinary = hashlib.sha256(), file.write
-
-    def write(data: Any) -> Any:
-        count = ordinary(data)
-        digest.update(memoryview(data).cast("B")[: count or 0])
-        return count
-
-    file.write = write
-    try:
-        yield
-    finally:
-        for each in (sys.stdout, stream):
-            with suppress(OSError, ValueError, AttributeError):
-                each.flush()
-        del file.write
-        facts["output"] = digest.hexdigest()[:_OUTPUT_DIGITS]

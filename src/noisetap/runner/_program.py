@@ -13,14 +13,15 @@ import threading
 from collections.abc import Callable
 from types import CodeType, FrameType, ModuleType, TracebackType
 
+from noisetap._platform import EXIT_STATUS_MASK, STOP_SIGNALS
 from noisetap.adapters.patching import is_installed
 from noisetap.errors import InputError
 
-_MACHINERY = ("runpy", __name__)
+_RUNNER_MODULES = ("runpy", __name__)
 
 
 class Program:
-    """A program that is known to exist, so that a slip of the hand leaves no recording behind."""
+    """A program that is known to exist, so that a mistyped name leaves no recording behind."""
 
     def __init__(self, name: str, arguments: list[str], *, is_module: bool) -> None:
         self.name = name
@@ -72,7 +73,7 @@ class Program:
         status = self._run_main()
         if os.getpid() != owner:
             sys.exit(status)
-        _wind_down()
+        _shut_down()
 
     def _run_main(self) -> int:
         # The entry that Python put first is noisetap's folder, or the current one.
@@ -87,7 +88,7 @@ class Program:
         except SystemExit as exit:
             return _status(exit.code)
         except BaseException as error:
-            error.__traceback__ = _own_part(error.__traceback__)
+            error.__traceback__ = _without_runner_frames(error.__traceback__)
             sys.excepthook(type(error), error, error.__traceback__)
             return 128 + signal.SIGINT if isinstance(error, KeyboardInterrupt) else 1
         finally:
@@ -106,7 +107,7 @@ class Program:
             exec(self._code, vars(self._main))
 
 
-def _wind_down() -> None:
+def _shut_down() -> None:
     """Waits for the program's threads and calls its exit handlers, as Python does."""
     try:
         threading._shutdown()  # type: ignore[attr-defined]
@@ -118,19 +119,20 @@ def _forget_shadowed(folder: str) -> None:
     """A model's own `queue.py` must win over the module that noisetap happens to have loaded."""
     for found in pkgutil.iter_modules([folder]):
         origin = getattr(getattr(sys.modules.get(found.name), "__spec__", None), "origin", None)
-        if origin and is_installed(origin) and not origin.startswith(folder + os.sep + found.name):
+        own = os.path.normcase(os.path.join(folder, found.name))
+        if origin and is_installed(origin) and not os.path.normcase(origin).startswith(own):
             del sys.modules[found.name]
 
 
 def _status(code: object) -> int:
     if code is None or isinstance(code, int):
-        return (code or 0) & 0xFF
+        return (code or 0) & EXIT_STATUS_MASK
     print(code, file=sys.stderr)
     return 1
 
 
-def _own_part(trace: TracebackType | None) -> TracebackType | None:
-    while trace is not None and trace.tb_frame.f_globals.get("__name__") in _MACHINERY:
+def _without_runner_frames(trace: TracebackType | None) -> TracebackType | None:
+    while trace is not None and trace.tb_frame.f_globals.get("__name__") in _RUNNER_MODULES:
         trace = trace.tb_next
     return trace
 
@@ -145,6 +147,6 @@ def _unwind_on_signals() -> None:
             signal.raise_signal(number)
         raise SystemExit(128 + number)
 
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, unwind)

@@ -1,6 +1,5 @@
-"""One run, from the patch to the verdict."""
+"""Runs a program with its generators patched, and reports on the run."""
 
-import os
 import sys
 from concurrent.futures import Future
 from contextlib import ExitStack
@@ -11,6 +10,7 @@ from noisetap.adapters.patching import Report, patched
 from noisetap.errors import RecordingError
 from noisetap.runner import _facts
 from noisetap.runner._facts import Facts
+from noisetap.runner._output import hashing_output
 from noisetap.runner._program import Program
 from noisetap.runner._verdict import judge
 from noisetap.sources import parse_address, schemes
@@ -18,9 +18,9 @@ from noisetap.stream import Stream
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunResult:
     status: int
-    """The program's own."""
+    """The program's exit status."""
     lines: list[str]
     has_escapes: bool
     has_diverged: bool
@@ -30,7 +30,7 @@ def recorded_in(source: str) -> list[Facts]:
     """The programs in a recording. Any other source has none."""
     address = parse_address(source, schemes(), {})
     path = str(address.target)
-    if address.scheme is not None or not os.path.isfile(path) or not recording.is_recording(path):
+    if address.scheme is not None or not recording.is_recording(path):
         return []
     try:
         return recording.programs(path)
@@ -39,7 +39,7 @@ def recorded_in(source: str) -> list[Facts]:
         return []
 
 
-def run(program: Program, stream: Stream, recorded: list[Facts]) -> Outcome:
+def run(program: Program, stream: Stream, recorded: list[Facts]) -> RunResult:
     """Runs the program, and notes it in the recording if `stream` has one. It ends the stream."""
     cursor = stream._cursor
     if recorded:
@@ -50,7 +50,7 @@ def run(program: Program, stream: Stream, recorded: list[Facts]) -> Outcome:
     recording.note_program(cursor.source, facts)
     standard = sys.stdout, sys.stderr
     is_unknown_replay = not recorded and cursor.replay.counts_draws
-    outcome: Future[Outcome] = Future()
+    outcome: Future[RunResult] = Future()
 
     def finish(status: int) -> None:
         try:
@@ -68,14 +68,14 @@ def run(program: Program, stream: Stream, recorded: list[Facts]) -> Outcome:
             outcome.set_exception(error)
 
     changes = ExitStack()
-    changes.enter_context(_facts.hashing_output(facts))
+    changes.enter_context(hashing_output(facts))
     report = changes.enter_context(patched(cursor, finds_earlier=False))
     earlier = set(sys.modules)
     program.run(finish)
     return outcome.result(timeout=0)
 
 
-def _outcome(facts: Facts, report: Report, recorded: list[Facts]) -> Outcome:
+def _outcome(facts: Facts, report: Report, recorded: list[Facts]) -> RunResult:
     lines = [*report.draw_lines(), *report.escape_lines()]
     verdict = judge(recorded, facts, report) if recorded else None
     if verdict is not None:
@@ -84,4 +84,4 @@ def _outcome(facts: Facts, report: Report, recorded: list[Facts]) -> Outcome:
         _, place, error = report.failure
         lines.append(f"noisetap: a draw failed{f' at {place}' if place else ''}: {error}")
     has_diverged = verdict is not None and bool(verdict.differences)
-    return Outcome(facts["status"], lines, bool(report.escapes), has_diverged)
+    return RunResult(facts["status"], lines, bool(report.escapes), has_diverged)

@@ -1,10 +1,10 @@
 """Whether a replay repeated the recorded run."""
 
-import shlex
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from noisetap._platform import join_command
 from noisetap.adapters.patching import Report
 from noisetap.errors import EndOfStream
 from noisetap.runner._arguments import has_mask
@@ -48,7 +48,7 @@ def _compare(recorded: Facts, replay: Facts, report: Report) -> Verdict:
     if recorded["status"] != replay["status"]:
         differences.append(f"the exit status is {replay['status']}, and was {recorded['status']}")
     doubts = [*_doubts(recorded, replay)]
-    if recorded["output"] != replay["output"] and not differences:
+    if set(recorded["output"]).isdisjoint(replay["output"]) and not differences:
         doubts.append(
             "it printed something else; unless that is only a time or a name, the results also "
             "depend on something that is not recorded, such as a data file, the clock or os.urandom"
@@ -83,9 +83,8 @@ def _draws(recorded: Facts, replay: Facts) -> Iterator[str]:
     differing = [key for key, (old, new) in pairs.items() if _counts(old) != _counts(new)]
     if differing:
         old, new = pairs[differing[0]]
-        where = f"`{differing[0]}`" + (
-            f" ({place})" if (place := new["place"] or old["place"]) else ""
-        )
+        place = new["place"] or old["place"]
+        where = f"`{differing[0]}` ({place})" if place else f"`{differing[0]}`"
         did, count = "drew {:,} bytes", "bytes"
         if old[count] == new[count]:
             did, count = "started {:,} times", "starts"
@@ -102,7 +101,7 @@ def _code(recorded: Facts, replay: Facts) -> tuple[list[str], list[str]]:
     """The changes that can alter results, and those that cannot."""
     edits, notes = [], []
     if recorded["arguments"] != replay["arguments"]:
-        now, before = (shlex.join(each["arguments"]) or "none" for each in (replay, recorded))
+        now, before = (join_command(each["arguments"]) or "none" for each in (replay, recorded))
         edits.append(f"the arguments differ: they are {now}, and were {before}")
     files = {f"the script {replay['name']}": (recorded["script"], replay["script"])} | {
         f"the module {name}": (hashes, replay["modules"].get(name))

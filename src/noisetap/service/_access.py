@@ -1,5 +1,6 @@
 """Who may draw bytes, and how fast."""
 
+import codecs
 import hashlib
 import hmac
 import os
@@ -8,7 +9,6 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from noisetap.errors import InputError, UsageError
 from noisetap.service._limits import Refusal
@@ -18,7 +18,7 @@ _TOKEN = re.compile(rb"[!-~]{1,4096}")
 _NAME = re.compile(rb"[A-Za-z][\w.@-]{0,31}")
 _MIN_NAMED_TOKEN = 8
 
-# The clients that no line of a token file stands for.
+# The names of the built-in clients, which a token file may not use.
 ANONYMOUS, UNKNOWN, ENVIRONMENT, KERNEL, EGD = _RESERVED = (
     "anonymous",
     "unknown",
@@ -28,8 +28,11 @@ ANONYMOUS, UNKNOWN, ENVIRONMENT, KERNEL, EGD = _RESERVED = (
 )
 
 
-class Allowance:
-    """A bucket of one second's bytes. A larger request passes when it is full, on credit."""
+class RateLimiter:
+    """A token bucket that holds one second of bytes.
+
+    A larger request passes once the bucket is full, and leaves it below zero.
+    """
 
     def __init__(self, rate: int | None, clock: Callable[[], float] = time.monotonic) -> None:
         self._rate = rate
@@ -57,7 +60,7 @@ class Client:
     """Whoever draws under one name."""
 
     name: str
-    allowance: Allowance
+    limiter: RateLimiter
     served: int = 0
     # Starting at 0 lets Prometheus see the first refusal as an increase.
     refusals: Counter[int] = field(default_factory=lambda: Counter({429: 0, 503: 0}))
@@ -71,7 +74,7 @@ class Access:
 
     @property
     def needs_token(self) -> bool:
-        return bool(self._holders)
+        return bool(self._by_digest)
 
     @property
     def clients(self) -> list[Client]:
@@ -79,24 +82,24 @@ class Access:
 
     def client(self, name: str) -> Client:
         if name not in self._clients:
-            self._clients[name] = Client(name, Allowance(self._rate))
+            self._clients[name] = Client(name, RateLimiter(self._rate))
         return self._clients[name]
 
     def set_tokens(self, tokens: Mapping[bytes, str]) -> None:
-        """A name that was known before keeps its counts and its allowance."""
-        self._holders = {_digest(token): self.client(name) for token, name in tokens.items()}
+        """A name that was known before keeps its counts and its rate limiter."""
+        self._by_digest = {_digest(token): self.client(name) for token, name in tokens.items()}
 
     def admit(self, headers: Iterable[tuple[bytes, bytes]]) -> Client | None:
         """The holder of the token in a request's headers; None if there is no valid one."""
-        if not self._holders:
+        if not self._by_digest:
             return self.client(ANONYMOUS)
         fields = dict(headers)
         scheme, _, bearer = fields.get(b"authorization", b"").partition(b" ")
         shown = [fields.get(b"x-api-key", b""), bearer if scheme.lower() == b"bearer" else b""]
         admitted = None
-        # Digests are of one length, and all are compared, so the time taken tells nothing.
+        # Comparing every digest, all of one length, keeps the time independent of the token.
         for digest in [_digest(token.strip()) for token in shown]:
-            for known, client in self._holders.items():
+            for known, client in self._by_digest.items():
                 if hmac.compare_digest(digest, known):
                     admitted = client
         return admitted
@@ -107,7 +110,7 @@ def _digest(token: bytes) -> bytes:
 
 
 def load_tokens(path: str | None) -> dict[bytes, str]:
-    """Those of the file and of NOISETAP_TOKEN, with their names. An empty one is an error."""
+    """Each token of the file and of NOISETAP_TOKEN, with its client's name."""
     tokens = {}
     if "NOISETAP_TOKEN" in os.environ:
         token = os.fsencode(os.environ["NOISETAP_TOKEN"]).strip()
@@ -148,7 +151,7 @@ def _checked(token: bytes, place: str) -> bytes:
 
 def _read(path: str) -> bytes:
     try:
-        with Path(path).open("rb") as file:
+        with open(path, "rb") as file:
             text = file.read(_MAX_TOKEN_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(
@@ -156,4 +159,7 @@ def _read(path: str) -> bytes:
         ) from None
     if len(text) > _MAX_TOKEN_FILE_BYTES:
         raise UsageError(f"{path} is above the limit of 64 KiB for a token file; check the path")
-    return text.removeprefix(b"\xef\xbb\xbf")
+    # Windows PowerShell's `>` writes UTF-16, and Notepad may put a mark before UTF-8.
+    if text.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return text.decode("utf-16", errors="replace").encode()
+    return text.removeprefix(codecs.BOM_UTF8)

@@ -18,7 +18,7 @@ from noisetap.service._routes import (
     add_anu_routes,
     add_own_routes,
     add_qrng_routes,
-    with_shortcut,
+    with_fast_path,
 )
 
 _SECURITY_SCHEMES = {
@@ -41,7 +41,7 @@ def build_app(parts: Parts) -> ASGIApp:
         exception_handlers={
             Refusal: _refused,
             RequestValidationError: _invalid,
-            HTTPException: _misdirected,
+            HTTPException: _http_error,
         },
     )
     guarded: dict[str, Any] = {}
@@ -56,7 +56,7 @@ def build_app(parts: Parts) -> ASGIApp:
     for path in ANU_PATHS:
         responses = description["paths"][path]["get"]["responses"]
         responses["400"] = responses.pop("422")
-    return Guard(with_shortcut(app, dispenser), access, dispenser.reader, replies)
+    return Guard(with_fast_path(app, dispenser), access, dispenser.reader, replies)
 
 
 async def _refused(request: Request, refusal: Refusal) -> Response:
@@ -76,7 +76,7 @@ async def _invalid(request: Request, error: RequestValidationError) -> Response:
     return response_to(Refusal(status, "; ".join(faults)))
 
 
-async def _misdirected(request: Request, error: HTTPException) -> Response:
+async def _http_error(request: Request, error: HTTPException) -> Response:
     response = response_to(Refusal(error.status_code, f"{error.detail}; see /openapi.json"))
     response.headers.update(error.headers or {})
     return response

@@ -15,8 +15,9 @@ from noisetap.source import Source, now
 from noisetap.stages import Stage
 
 _LIFETIME_ALPHA = 1e-6
-# A source that has failed must pass at a level that luck and a shrinking alpha cannot help it over.
+# The alpha of routine audits shrinks, so a source in quarantine is held to this stricter one.
 _READMISSION_ALPHA = 1e-3
+# While clients wait, the sample takes one byte in this many.
 _SHARE_WHEN_BUSY = 16
 
 _log = logging.getLogger("noisetap.service")
@@ -36,7 +37,7 @@ class Audit:
     outcome: Grade
     """`repaired` if the raw sample fails, and passes once it is debiased."""
     report: audit.Report
-    """Of the raw sample."""
+    """The report on the raw sample."""
     time: str = field(default_factory=now)
 
 

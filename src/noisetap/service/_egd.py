@@ -9,6 +9,7 @@ import socket
 import stat
 from contextlib import ExitStack, suppress
 
+from noisetap._platform import require_linux
 from noisetap.errors import NoisetapError, UsageError
 from noisetap.service._access import Client
 from noisetap.service._dispenser import Dispenser
@@ -19,7 +20,12 @@ from noisetap.service._egd_protocol import (
     Request,
     take_request,
 )
-from noisetap.service._limits import LONGEST_EXCHANGE, MAX_CONNECTIONS, AddressUnavailable, Refusal
+from noisetap.service._limits import (
+    MAX_CONNECTIONS,
+    MAX_EXCHANGE_SECONDS,
+    AddressUnavailable,
+    Refusal,
+)
 
 _SOCKET_MODE = 0o660
 
@@ -30,10 +36,11 @@ class EgdServer:
     """Listening once it is made, and answering while it is run."""
 
     def __init__(self, path: str) -> None:
+        require_linux("--egd", "leave it out, and serve over HTTP")
         if not path:
             raise UsageError("--egd needs the path of a socket, such as /run/noisetap/egd")
         self._path = path
-        self._conversations: set[asyncio.Task[None]] = set()
+        self._sessions: set[asyncio.Task[None]] = set()
         try:
             self._socket = _listen(path)
             self._node = os.lstat(path)
@@ -42,7 +49,7 @@ class EgdServer:
 
     @property
     def connections(self) -> int:
-        return len(self._conversations)
+        return len(self._sessions)
 
     def close(self) -> None:
         with self._socket, suppress(OSError):
@@ -54,9 +61,9 @@ class EgdServer:
             if self.connections >= MAX_CONNECTIONS:
                 _log.warning("refused an EGD client: %d are connected", MAX_CONNECTIONS)
                 return outgoing.close()
-            task = asyncio.create_task(_Conversation(dispenser, client, incoming, outgoing).run())
-            self._conversations.add(task)
-            task.add_done_callback(self._conversations.discard)
+            task = asyncio.create_task(_Session(dispenser, client, incoming, outgoing).run())
+            self._sessions.add(task)
+            task.add_done_callback(self._sessions.discard)
 
         server = await asyncio.start_unix_server(
             accept, sock=self._socket.dup(), limit=MAX_REQUEST_BYTES, backlog=MAX_CONNECTIONS
@@ -65,11 +72,11 @@ class EgdServer:
             await asyncio.Event().wait()
         finally:
             server.close()
-            for task in self._conversations:
+            for task in self._sessions:
                 task.cancel()
 
 
-class _Conversation:
+class _Session:
     def __init__(
         self,
         dispenser: Dispenser,
@@ -91,7 +98,7 @@ class _Conversation:
                 # In one write, as libgcrypt mishandles a reply that comes in parts.
                 self._outgoing.write(await self._answer(request))
                 await self._outgoing.drain()
-                # None of this need have waited, and other clients must have their turn.
+                # Nothing above is sure to yield to the event loop, where other clients wait.
                 await asyncio.sleep(0)
         except NotEgd:
             _log.warning("closed an EGD connection that sent an unknown command")
@@ -103,7 +110,7 @@ class _Conversation:
     async def _next_request(self) -> Request | None:
         while (request := take_request(self._received)) is None:
             # A guest may be silent for as long as it likes between requests.
-            async with asyncio.timeout(LONGEST_EXCHANGE if self._received else None):
+            async with asyncio.timeout(MAX_EXCHANGE_SECONDS if self._received else None):
                 if not (more := await self._incoming.read(MAX_REQUEST_BYTES)):
                     return None
             self._received += more
@@ -111,19 +118,19 @@ class _Conversation:
 
     async def _answer(self, request: Request) -> bytes:
         dispenser, reader = self._dispenser, self._dispenser.reader
-        self._require_listener()
+        self._check_connected()
         match request.command:
             case Command.LEVEL:
                 return int(reader.pool.spare * reader.info.entropy).to_bytes(4)
             case Command.READ_NOW:
                 data = b""
                 with suppress(Refusal):
-                    data = dispenser.draw_now(self._client, request.size)
+                    data = dispenser.draw_nonblocking(self._client, request.size)
                 return bytes([len(data)]) + data
             case Command.READ if request.size:
                 # QEMU does not ask again after a reconnection, so an outage is waited out.
-                return await dispenser.draw_patiently(
-                    self._client, request.size, self._require_listener
+                return await dispenser.draw_blocking(
+                    self._client, request.size, self._check_connected
                 )
             case Command.PROCESS_ID:
                 text = str(os.getpid()).encode()
@@ -132,8 +139,8 @@ class _Conversation:
                 # Bytes that a client adds are dropped: they must not reach another client.
                 return b""
 
-    def _require_listener(self) -> None:
-        """The end of its input proves nothing, as a client may close that half and still read."""
+    def _check_connected(self) -> None:
+        """Raises if the client has hung up. One that has only stopped sending may still read."""
         if not self._outgoing.is_closing():
             watch = select.poll()
             watch.register(self._outgoing.get_extra_info("socket"), select.POLLHUP)

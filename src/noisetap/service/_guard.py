@@ -1,4 +1,4 @@
-"""What every request passes through: size limits and the token in, labels out."""
+"""What every request passes through: size limits, the token check and common headers."""
 
 import math
 from collections import Counter
@@ -50,7 +50,7 @@ class Guard:
             await response_to(refusal)(scope, receive, send_labelled)
 
     def _check(self, scope: Scope) -> None:
-        if scope["state"].get("one_too_many"):
+        if scope["state"].get("is_over_limit"):
             raise Refusal(503, f"the limit of {MAX_CONNECTIONS} connections is reached")
         size = len(scope["raw_path"]) + len(scope["query_string"])
         for name, value in scope["headers"]:
@@ -60,7 +60,7 @@ class Guard:
         if size > MAX_HEADER_BYTES:
             raise Refusal(431, f"URL and headers are above the limit of {MAX_HEADER_BYTES} bytes")
         if scope["path"] not in _OPEN_PATHS:
-            scope["holder"] = self._admit(scope)
+            scope["noisetap.client"] = self._admit(scope)
 
     def _admit(self, scope: Scope) -> Client:
         client = self._access.admit(scope["headers"])
@@ -70,7 +70,7 @@ class Guard:
             raise Refusal(
                 status, "a valid token is needed, as Authorization: Bearer or as X-API-KEY"
             )
-        # A page that shows a token was given it. Any page at all can send a request without one.
+        # Without tokens, any web page could have its visitor's browser drain the source.
         if client.name == ANONYMOUS and _is_from_another_site(dict(scope["headers"])):
             client.refusals[403] += 1
             raise Refusal(403, "a page of another site may not draw bytes; open the URL directly")

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable
 from contextlib import closing, suppress
 
+from noisetap._platform import require_linux
 from noisetap.errors import HealthError, UsageError
 from noisetap.pipeline import plan_for
 from noisetap.service._access import Client
@@ -72,8 +73,7 @@ class KernelFeeder:
     """Runs on a timer, since a ready kernel never asks for more."""
 
     def __init__(self) -> None:
-        if sys.platform != "linux":
-            raise UsageError("--kernel feeds only Linux; leave it out")
+        require_linux("--kernel", "leave it out")
         try:
             self._descriptor = os.open(_DEVICE, os.O_WRONLY)
         except OSError as error:
@@ -82,26 +82,26 @@ class KernelFeeder:
                 "give the service that device"
             ) from None
         self.credited_bits = 0
-        self._said: str | None = None
+        self._logged_state: str | None = None
 
     def close(self) -> None:
         os.close(self._descriptor)
 
     def prime(self, source: Source) -> None:
-        while _why_no_credit(source.info) is None and self._count() < _READY_BITS:
+        while _why_no_credit(source.info) is None and self._entropy_count() < _READY_BITS:
             data, size = b"", _feed_size(source.info)
             while len(data) < size and (piece := source.fetch(size)):
                 data += piece
-            before = self._count()
+            before = self._entropy_count()
             if len(data) < size or not self._feed(data[:size], source.info):
                 return
-            _log.warning("the kernel's pool went from %d to %d bits", before, self._count())
+            _log.warning("the kernel's pool went from %d to %d bits", before, self._entropy_count())
 
     async def run(self, dispenser: Dispenser, client: Client) -> None:
         reader = dispenser.reader
         while True:
-            data = await dispenser.draw_patiently(client, _feed_size(reader.info))
-            if self._feed(data, reader.info) and self._count() < _READY_BITS:
+            data = await dispenser.draw_blocking(client, _feed_size(reader.info))
+            if self._feed(data, reader.info) and self._entropy_count() < _READY_BITS:
                 await asyncio.sleep(_UNREADY_PERIOD)
             else:
                 await asyncio.sleep(_METERED_PERIOD if reader.metered else _PERIOD)
@@ -110,14 +110,18 @@ class KernelFeeder:
         """Mix `data` in, and return whether it was credited."""
         reason = _why_no_credit(info) or self._credit(data, math.floor(len(data) * info.entropy))
         if reason is None:
-            self._say(f"feeding the kernel, with a credit of {info.entropy:g} bits a byte")
+            self._log_if_changed(
+                f"feeding the kernel, with a credit of {info.entropy:g} bits a byte"
+            )
             return True
         try:
             os.write(self._descriptor, data)
         except OSError as error:
-            self._say(f"cannot feed the kernel: {_DEVICE} takes no bytes ({error.strerror})")
+            self._log_if_changed(
+                f"cannot feed the kernel: {_DEVICE} takes no bytes ({error.strerror})"
+            )
         else:
-            self._say(f"feeding the kernel, with no credit: {reason}")
+            self._log_if_changed(f"feeding the kernel, with no credit: {reason}")
         return False
 
     def _credit(self, data: bytes, bits: int) -> str | None:
@@ -131,8 +135,8 @@ class KernelFeeder:
         self.credited_bits += bits
         return None
 
-    def _count(self) -> int:
-        """The bits that the pool has been credited with. One that will not say needs no more."""
+    def _entropy_count(self) -> int:
+        """The pool's entropy count in bits. A kernel that will not tell is taken to be ready."""
         with suppress(OSError):
             return int.from_bytes(self._ioctl(_RNDGETENTCNT, bytes(4)), sys.byteorder)
         return _READY_BITS
@@ -142,7 +146,7 @@ class KernelFeeder:
 
         return fcntl.ioctl(self._descriptor, request, argument)
 
-    def _say(self, state: str) -> None:
-        if state != self._said:
-            self._said = state
+    def _log_if_changed(self, state: str) -> None:
+        if state != self._logged_state:
+            self._logged_state = state
             _log.warning("%s", state)

@@ -1,4 +1,4 @@
-"""The service's limits, and how it says no."""
+"""The service's limits, and the errors with which it refuses."""
 
 from noisetap.errors import SourceError
 
@@ -9,10 +9,10 @@ MAX_BODY_BYTES = 4096
 MAX_HEADER_BYTES = 16384
 MAX_WAITING = 256
 MAX_CONNECTIONS = 512
-LONGEST_WAIT = 20.0
-"""Seconds that a request waits for the source. The `qrng:` client's timeout is longer."""
-LONGEST_EXCHANGE = 60.0
-"""Seconds in which a client must take in its last reply and complete its next exchange."""
+MAX_WAIT_SECONDS = 20.0
+"""How long a request waits for the source. The `qrng:` client's timeout is longer."""
+MAX_EXCHANGE_SECONDS = 60.0
+"""How long a client has to read its last reply and complete its next request."""
 
 
 class Refusal(Exception):

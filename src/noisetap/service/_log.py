@@ -14,7 +14,7 @@ _LINES = 3
 _PERIOD_SECONDS = 60.0
 
 
-class SparingHandler(logging.Handler):
+class RateLimitedHandler(logging.Handler):
     """Writes a few lines a minute from each place in the code, and counts the rest."""
 
     def __init__(
@@ -64,7 +64,7 @@ def _traceback(error: BaseException) -> list[str]:
 
 @contextmanager
 def logging_to(write: Callable[[str], None]) -> Iterator[None]:
-    handler = SparingHandler(write)
+    handler = RateLimitedHandler(write)
     loggers = [logging.getLogger(name) for name in ("noisetap.service", "uvicorn.error", "asyncio")]
     for logger in loggers:
         logger.addHandler(handler)

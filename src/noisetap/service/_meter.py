@@ -3,7 +3,7 @@
 import math
 import time
 
-_MEMORY_SECONDS = 10.0
+_TIME_CONSTANT = 10.0
 
 
 class Meter:
@@ -15,8 +15,8 @@ class Meter:
     @property
     def rate(self) -> float:
         """Bytes a second, averaged with weights that fade over about ten seconds."""
-        return self._rate * math.exp((self._updated - time.monotonic()) / _MEMORY_SECONDS)
+        return self._rate * math.exp((self._updated - time.monotonic()) / _TIME_CONSTANT)
 
     def add(self, count: int) -> None:
         self.total += count
-        self._rate, self._updated = self.rate + count / _MEMORY_SECONDS, time.monotonic()
+        self._rate, self._updated = self.rate + count / _TIME_CONSTANT, time.monotonic()

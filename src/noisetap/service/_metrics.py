@@ -40,7 +40,11 @@ class Metrics(Collector):
     def _gauges(self) -> Iterator[tuple[str, str, float]]:
         reader = self._parts.dispenser.reader
         yield "up", "1 while a request for a seed would succeed.", reader.problem is None
-        yield "quarantined", "1 while the source is held back as faulty.", reader.quarantine.holds
+        yield (
+            "quarantined",
+            "1 while the source is held back as faulty.",
+            reader.quarantine.is_active,
+        )
         yield "locked_out", "1 while only an operator can end that.", reader.quarantine.is_locked
         yield "predictable", "1 if the bytes are not fit for keys.", reader.info.predictable
         yield "pool_bytes", "Bytes ready to be served.", reader.pool.level

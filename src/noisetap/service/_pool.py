@@ -45,7 +45,7 @@ class Pool:
             return max(sum(self._waiting.values()) - self.level, 0)
 
     def take(self, count: int) -> bytes | Future[bytes]:
-        """The bytes, or a place in the queue, to be given up with `withdraw`."""
+        """The bytes, or a future for them, which `withdraw` takes out of the queue."""
         with self._changed:
             taken: bytes | Future[bytes]
             if count <= self.level - self._reserved:
@@ -67,16 +67,16 @@ class Pool:
             self.wake_reader()
             return taken
 
-    def take_spare(self, most: int) -> bytes:
+    def take_spare(self, limit: int) -> bytes:
         with self._changed:
-            taken = self._remove(min(most, self.spare))
+            taken = self._remove(min(limit, self.spare))
             self.wake_reader()
             return taken
 
-    def withdraw(self, place: Future[bytes]) -> None:
+    def withdraw(self, waiter: Future[bytes]) -> None:
         with self._changed:
-            if place in self._waiting:
-                self._leave(place)
+            if waiter in self._waiting:
+                self._leave(waiter)
                 self._serve_queue()
 
     def put(self, data: bytes) -> None:
@@ -124,7 +124,7 @@ class Pool:
             return self.finished is None
 
     def wake_reader(self) -> None:
-        """End `wait_for` if its condition holds. A needless waking costs more than a request."""
+        """End `wait_for`, but only if its condition holds, as waking a thread is slow."""
         with self._changed:
             if self._wake_when is not None and self._wake_when():
                 self._changed.notify()
@@ -132,28 +132,28 @@ class Pool:
     def _serve_queue(self) -> None:
         while self._waiting:
             oldest = next(iter(self._waiting))
-            for place, count in sorted(self._waiting.items(), key=lambda item: item[1]):
+            for waiter, count in sorted(self._waiting.items(), key=lambda item: item[1]):
                 if count >= self._waiting[oldest] or count > self.level - self._reserved:
                     break
-                self._serve(place)
+                self._serve(waiter)
             if self._waiting[oldest] > self.level:
                 return
             self._serve(oldest)
 
-    def _serve(self, place: Future[bytes]) -> None:
-        data = self._remove(self._waiting[place])
-        self._leave(place)
-        place.set_result(data)
+    def _serve(self, waiter: Future[bytes]) -> None:
+        data = self._remove(self._waiting[waiter])
+        self._leave(waiter)
+        waiter.set_result(data)
 
-    def _leave(self, place: Future[bytes]) -> None:
-        was_oldest = place is next(iter(self._waiting))
-        del self._waiting[place]
+    def _leave(self, waiter: Future[bytes]) -> None:
+        was_oldest = waiter is next(iter(self._waiting))
+        del self._waiting[waiter]
         if was_oldest:
             self._reserved = self.level // 2 if self._waiting else 0
 
     def _refuse_queue(self, reason: str, seconds: float) -> None:
-        for place in self._waiting:
-            place.set_exception(Refusal(503, reason, seconds))
+        for waiter in self._waiting:
+            waiter.set_exception(Refusal(503, reason, seconds))
         self._waiting.clear()
         self._reserved = 0
 
@@ -168,5 +168,5 @@ class Pool:
                 self._pieces.appendleft(view[count:])
             parts.append(piece)
             count -= len(piece)
-        # One whole piece comes out of this uncopied.
+        # `join` does not copy a single `bytes` object.
         return b"".join(parts)

@@ -1,5 +1,7 @@
 """Whether a source that has sent bad bytes may be served again."""
 
+import signal
+
 from noisetap.errors import HealthError
 from noisetap.service._repeats import RepeatError
 
@@ -9,7 +11,7 @@ MAX_FAILURES = 3
 
 class Quarantine:
     def __init__(self) -> None:
-        self.holds = False
+        self.is_active = False
         """Whether the source must pass a trial before it is served."""
         self.is_locked = False
         """Whether no trial is made until an operator asks for one."""
@@ -18,9 +20,9 @@ class Quarantine:
 
     def begin(self, error: HealthError) -> None:
         self.failures += 1
-        self.holds = True
-        is_habit = self.failures - self._forgiven >= MAX_FAILURES
-        self.is_locked = is_habit or isinstance(error, RepeatError)
+        self.is_active = True
+        keeps_failing = self.failures - self._forgiven >= MAX_FAILURES
+        self.is_locked = keeps_failing or isinstance(error, RepeatError)
 
     def unlock(self) -> None:
         self._forgiven = self.failures
@@ -28,8 +30,8 @@ class Quarantine:
 
     def explain(self, cause: str) -> str:
         if self.is_locked:
-            return (
-                f"locked out: {cause}; mend or replace it and restart the service, "
-                "or send the service SIGUSR1 for a new trial"
-            )
-        return f"in quarantine until a fresh sample passes: {cause}" if self.holds else cause
+            remedy = "mend or replace it and restart the service"
+            if hasattr(signal, "SIGUSR1"):
+                remedy += ", or send the service SIGUSR1 for a new trial"
+            return f"locked out: {cause}; {remedy}"
+        return f"in quarantine until a fresh sample passes: {cause}" if self.is_active else cause

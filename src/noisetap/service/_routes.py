@@ -52,7 +52,7 @@ def add_own_routes(app: FastAPI, dispenser: Dispenser, guarded: dict[str, Any]) 
         return JSONResponse({"seed": text, "bits": bits, **dispenser.origin})
 
 
-def with_shortcut(app: ASGIApp, dispenser: Dispenser) -> ASGIApp:
+def with_fast_path(app: ASGIApp, dispenser: Dispenser) -> ASGIApp:
     """Answers a plain, valid /v1/bytes itself: FastAPI's parsing would be a third of its cost."""
 
     async def answer(scope: Scope, receive: Receive, send: Send) -> None:
@@ -145,11 +145,11 @@ def add_anu_routes(app: FastAPI, dispenser: Dispenser, guarded: dict[str, Any]) 
 
 
 async def _draw(dispenser: Dispenser, request: Request, count: int) -> bytes:
-    async def departure() -> None:
+    async def disconnect() -> None:
         while (await request.receive())["type"] != "http.disconnect":
             pass
 
-    return await dispenser.draw(request.scope["holder"], count, departure)
+    return await dispenser.draw(request.scope["noisetap.client"], count, disconnect)
 
 
 def _cut(data: bytes, size: int) -> list[bytes]:

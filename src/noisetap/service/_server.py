@@ -1,13 +1,13 @@
-"""Takes the source and the outlets, and runs them until told to stop."""
+"""Opens the source and its outlets (HTTP, EGD and the kernel), and runs them until stopped."""
 
 import asyncio
 import logging
-import signal
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import ExitStack, closing
 from typing import Self
 
 import noisetap
+from noisetap._platform import handle_signal
 from noisetap.errors import NoisetapError
 from noisetap.pipeline import plan_for
 from noisetap.service._access import EGD, KERNEL, Access, load_tokens
@@ -72,13 +72,14 @@ class Service:
         return None if self._web is None else self._web.url
 
     def take_signals(self) -> None:
-        for number, action in {
-            signal.SIGINT: self.stop,
-            signal.SIGTERM: self.stop,
-            signal.SIGHUP: self._reload,
-            signal.SIGUSR1: self._reader.unlock,
+        for name, action in {
+            "SIGINT": self.stop,
+            "SIGTERM": self.stop,
+            "SIGBREAK": self.stop,
+            "SIGHUP": self._reload,
+            "SIGUSR1": self._reader.unlock,
         }.items():
-            self._loop.add_signal_handler(number, action)
+            handle_signal(self._loop, name, action)
 
     def run(self, log: Callable[[str], None]) -> None:
         """Serve until `stop`."""
@@ -97,11 +98,11 @@ class Service:
         self._held.close()
 
     async def _serve(self) -> None:
-        tasks = [asyncio.create_task(outlet) for outlet in self._outlets()]
+        tasks: list[asyncio.Task[object]] = [*map(asyncio.create_task, self._outlets())]
         # Waiting for a healthy source would have systemd restart the service out of a quarantine.
         self._loop.call_soon(notify, "READY=1")
-        tasks.append(asyncio.create_task(self._until_stopped()))
-        # An outlet ends only by a bug, which must not leave the others looking well.
+        tasks.append(asyncio.create_task(self._stopping.wait()))
+        # An outlet ends only by a bug, and then the whole service stops.
         ended, running = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
         notify("STOPPING=1")
         # First, so that waiting clients get an answer and do not hold up the exit.
@@ -111,9 +112,6 @@ class Service:
         await asyncio.wait(tasks)
         for task in ended:
             task.result()
-
-    async def _until_stopped(self) -> None:
-        await self._stopping.wait()
 
     def _outlets(self) -> Iterator[Coroutine[None, None, None]]:
         if self._kernel is not None:

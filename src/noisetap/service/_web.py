@@ -94,11 +94,11 @@ def _listen(settings: Settings, access: Access) -> socket.socket:
         return socket.create_server(address, family=family)
     except (OSError, UnicodeError) as error:
         code = getattr(error, "errno", None)
-        may_pass = code in (errno.EADDRINUSE, errno.EADDRNOTAVAIL, socket.EAI_AGAIN)
+        is_transient = code in (errno.EADDRINUSE, errno.EADDRNOTAVAIL, socket.EAI_AGAIN)
         reason = str(getattr(error, "strerror", None) or "not a host name").partition(" (")[0]
         in_use = code == errno.EADDRINUSE
         remedy = "choose another with --port" if in_use else "check --host and --port"
-        raise (AddressUnavailable if may_pass else UsageError)(
+        raise (AddressUnavailable if is_transient else UsageError)(
             f"cannot listen on {settings.host} port {settings.port} ({reason}); {remedy}"
         ) from None
 

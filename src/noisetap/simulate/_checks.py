@@ -9,21 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from noisetap._util import whole_number
 from noisetap.errors import UsageError
 from noisetap.stream import Stream
-
-__all__ = [
-    "Floats",
-    "check_stream",
-    "evaluate",
-    "finite",
-    "finite_array",
-    "fraction",
-    "positive",
-    "probability_array",
-    "whole_number",
-]
 
 Floats = NDArray[np.float64]
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
+from noisetap._platform import exists
 from noisetap.errors import UsageError
 
 _MAX_CHARACTERS = 8192
@@ -51,9 +52,12 @@ def parse_address(
     head, *pairs = _OPTION_START.split(source)
     scheme, _, target = head.partition(":")
     name, comma, _ = scheme.partition(",")
-    if comma and name in schemes and not os.path.exists(source):
+    # Asking for a scheme searches the installed packages, which a plain file need not wait for.
+    if source == scheme and re.search(r"[./\\]", name) and exists(source):
+        return Address(None, source, options)
+    if comma and name in schemes and not exists(source):
         raise UsageError(f"options are written key=value, as in {name},timeout=5")
-    if scheme not in schemes and os.path.exists(source):
+    if scheme not in schemes and exists(source):
         return Address(None, source, options)
     for pair in pairs:
         name, _, value = pair.partition("=")

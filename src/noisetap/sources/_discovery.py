@@ -11,7 +11,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from noisetap._util import suggest
 from noisetap.errors import UsageError
@@ -35,8 +35,7 @@ LABEL="noisetap_end"
 """
 
 
-@dataclass(frozen=True)
-class Attached:
+class Attached(NamedTuple):
     address: str
     description: str
 

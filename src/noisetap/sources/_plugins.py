@@ -1,32 +1,32 @@
 """Entry points, loaded so that one broken package costs only what it supplies."""
 
+import functools
+import importlib
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from importlib.metadata import Distribution, EntryPoint, entry_points
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from noisetap._util import error_line, redact_error
 from noisetap.errors import SourceError
 
+if TYPE_CHECKING:
+    from importlib.metadata import Distribution
+
 _Result = TypeVar("_Result")
 
-_DRIVERS = "noisetap.drivers"
 
-
-@dataclass(frozen=True)
-class Plugin:
-    entry: EntryPoint
-    package: Distribution | None
-
-    @property
-    def name(self) -> str:
-        return self.entry.name
+class Plugin(NamedTuple):
+    name: str
+    target: str
+    """`MODULE` or `MODULE:ATTRIBUTE`."""
+    package: "Distribution | None" = None
 
     def load(self) -> Any:
         """The object that the entry point names. Raises `SourceError` if importing it fails."""
+        module, *attributes = (each.strip() for each in self.target.partition("[")[0].split(":"))
         try:
-            return self.entry.load()
+            names = attributes[0].split(".") if attributes else []
+            return functools.reduce(getattr, names, importlib.import_module(module))
         except (Exception, SystemExit) as error:
             failure = SourceError(self.describe_failure("cannot be loaded", error))
             failure.__cause__ = error
@@ -42,7 +42,10 @@ class Plugin:
 
 
 def plugins(group: str) -> list[Plugin]:
-    return [Plugin(entry, entry.dist) for entry in entry_points(group=group)]
+    # This import takes a third of the time of a seed from `os`, which does without it.
+    from importlib.metadata import entry_points
+
+    return [Plugin(entry.name, entry.value, entry.dist) for entry in entry_points(group=group)]
 
 
 def drivers() -> list[Plugin]:
@@ -52,14 +55,12 @@ def drivers() -> list[Plugin]:
     maps schemes to what their own entry points would name.
     """
     found = []
-    for plugin in plugins(_DRIVERS):
-        if plugin.entry.attr:
+    for plugin in plugins("noisetap.drivers"):
+        if ":" in plugin.target:
             found.append(plugin)
             continue
         for _, table in ask_each([plugin], lambda module: dict(module.DRIVERS)):
-            found += [
-                Plugin(EntryPoint(name, table[name], _DRIVERS), plugin.package) for name in table
-            ]
+            found += [Plugin(name, target, plugin.package) for name, target in table.items()]
     return found
 
 

@@ -17,18 +17,16 @@ from noisetap.sources._plugins import Plugin, ask_each, drivers, plugins
 Opener = Callable[..., Source]
 
 _GROUP = "noisetap.sources"
+_OS = Plugin("os", "noisetap.sources._os:open_os")
+"""It needs no search, and no other package can take its name."""
 _COMMON_OPTIONS = ("debias", "entropy", "health")
 
 
-class _Drivers(Mapping[str, Plugin]):
-    """Read only for a scheme that is not in `noisetap.sources`, so that `os` does not wait."""
+class _Unread(Mapping[str, Plugin]):
+    """A table of plug-ins that is read only when a scheme is not in those before it."""
 
-    _table: dict[str, Plugin] | None = None
-
-    def _read(self) -> dict[str, Plugin]:
-        if self._table is None:
-            self._table = {plugin.name: plugin for plugin in drivers()}
-        return self._table
+    def __init__(self, find: Callable[[], list[Plugin]]) -> None:
+        self._read = functools.cache(lambda: {plugin.name: plugin for plugin in find()})
 
     def __getitem__(self, scheme: str) -> Plugin:
         return self._read()[scheme]
@@ -42,13 +40,13 @@ class _Drivers(Mapping[str, Plugin]):
 
 @functools.cache
 def schemes() -> Mapping[str, Plugin]:
-    sources = {plugin.name: plugin for plugin in plugins(_GROUP)}
-    return ChainMap(sources, _Drivers())  # type: ignore[arg-type]
+    sources = _Unread(lambda: plugins(_GROUP))
+    return ChainMap({_OS.name: _OS}, sources, _Unread(drivers))  # type: ignore[arg-type]
 
 
 def describe_schemes() -> dict[str, str]:
     """Each scheme that can be loaded, with the first line of its opener's docstring."""
-    known = {plugin.name: plugin for plugin in (*drivers(), *plugins(_GROUP))}
+    known = {plugin.name: plugin for plugin in (*drivers(), *plugins(_GROUP), _OS)}
     return dict(
         ask_each(known.values(), lambda opener: (inspect.getdoc(opener) or "").partition("\n")[0])
     )

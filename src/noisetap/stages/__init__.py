@@ -7,7 +7,7 @@ from noisetap.stages._health import HealthTested as health_tested
 from noisetap.stages._mix import Mixed as mixed
 from noisetap.stages._reconnect import Reconnecting as reconnecting
 from noisetap.stages._settings import Settings
-from noisetap.stages._stage import MIN_ENTROPY, Stage
+from noisetap.stages._stage import MIN_ENTROPY, Stage, whole_sample_bytes
 
 __all__ = [
     "DEBIASERS",
@@ -22,4 +22,5 @@ __all__ = [
     "opened",
     "reconnecting",
     "sha256_yield",
+    "whole_sample_bytes",
 ]

@@ -1,12 +1,12 @@
-"""Where a raw source meets noisetap: its failures become noisetap's errors, and bugs stay bugs."""
+"""Turns a raw source's I/O errors into noisetap's errors. Other exceptions pass through."""
 
 import errno
 import os
-import termios
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
+from noisetap._platform import TERMINAL_ERRORS
 from noisetap._util import error_line, redact_error
 from noisetap.errors import (
     DeviceBusyError,
@@ -24,11 +24,13 @@ from noisetap.stages._stage import Stage
 _Result = TypeVar("_Result")
 
 # The errors of pyserial, pyusb, requests and sockets are all OSErrors.
-_IO_ERRORS = (OSError, termios.error, EOFError)
+_IO_ERRORS: tuple[type[Exception], ...] = (OSError, *TERMINAL_ERRORS, EOFError)
 _ABSENT = (errno.ENOENT, errno.ENODEV, errno.ENXIO)
 _FORBIDDEN = (errno.EACCES, errno.EPERM)
 # A port that another program has locked gives EAGAIN.
 _TAKEN = (errno.EBUSY, errno.EAGAIN)
+# Windows numbers the errors of sockets from here, and `os.strerror` has no text for them.
+_FIRST_WINSOCK_ERROR = 10_000
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class _Boundary:
 
     def _translate(self, error: Exception) -> NoisetapError:
         code = error.errno if isinstance(error, OSError) else next(iter(error.args), None)
-        is_known = isinstance(code, int) and code in errno.errorcode
+        is_known = isinstance(code, int) and code in errno.errorcode and code < _FIRST_WINSOCK_ERROR
         cause = os.strerror(code or 0) if is_known else error_line(error)
         kind: type[NoisetapError] = GlitchError if self.can_reconnect else SourceError
         symptom, remedy = "failed", "check that it is connected and switched on"
@@ -91,7 +93,7 @@ class Labelled(Stage):
     def __init__(self, upstream: Source, *, is_file: bool = False, **fields: Any) -> None:
         super().__init__(upstream)
         self._fields = fields
-        # Only a driver that can reconnect has glitches; for any other, a retry would be a pretence.
+        # `GlitchError` asks for a retry, which only helps if the driver can reconnect.
         can_reconnect = getattr(type(upstream), "reconnect", None) is not Source.reconnect
         self._boundary = _Boundary(fields.get("source", "the source"), is_file, True, can_reconnect)
 

@@ -23,8 +23,9 @@ _MILDLY_BIASED = -8 * math.log2(0.6)
 """Min-entropy of a byte with 60 % ones. Repairing that much is the debiasing stage's job."""
 
 _STUCK_SHORTFALL = 0.25
-"""Bits a sample by which the bits that move must fall short of the claim for an alarm. Over a
-window that makes 127 bits, which cover the alarm's 60 and the choice of bits among 64."""
+"""An alarm is raised if the number of a sample's bits that vary is this far below its claimed
+entropy. Over a window the shortfall is 127 bits: enough for `_ALARM_BITS`, plus 64 because any
+subset of the bits may be the stuck one."""
 
 _START_UP_SHARE = 0.75
 """The share of the claim that the start-up test holds the commonest byte to. A source that is only

@@ -1,4 +1,4 @@
-"""Extractors, which make fewer and better bits. Their outputs are frozen: seeds rest on them."""
+"""Extractors, which make fewer and better bits. Seeds depend on their exact outputs."""
 
 import math
 from abc import abstractmethod
@@ -32,7 +32,7 @@ class Debiaser(Stage):
     removes_correlation = False
     reads_samples = False
     options: ClassVar[Options] = {}
-    """What checks and converts each keyword of the stage. An address names it `STAGE_KEYWORD`."""
+    """A parser for each keyword of the stage. In an address the option is `STAGE_KEYWORD`."""
 
     def __init__(self, upstream: Source) -> None:
         super().__init__(upstream)

@@ -13,7 +13,7 @@ from noisetap.stages._stage import Stage, name_of, whole_sample_bytes
 _REPLIES_KEPT = 4096
 _OPENINGS_KEPT = 16
 
-_FINDINGS = {
+_MESSAGES = {
     "run": "repetition count: byte {detail:#04x} came {cutoffs.run} times in a row",
     "proportion": "adaptive proportion: byte {detail:#04x} came {cutoffs.proportion} times or "
     "more in {window}",
@@ -55,7 +55,7 @@ class HealthTested(Stage):
         self._lag = max(self._cutoffs.stuck_windows, math.ceil(sample_lag / WINDOW)) * WINDOW
         self._step = whole_sample_bytes(info)
         self._cut_sample = b""
-        # A file's pieces are cut by its reader, and must not sway the verdict.
+        # Only a live source's pieces are replies. How a file is cut must not change the verdict.
         self._has_replies = info.live
         self._is_metered = info.metered
         self._replies = _Recent()
@@ -78,7 +78,7 @@ class HealthTested(Stage):
         while self._failure is None:
             windows = -(-size // WINDOW)
             piece = self._draw(max(windows * WINDOW + self._lag - len(self._held), 1))
-            released = self._admit(piece) if piece else self._finish()
+            released = self._test_piece(piece) if piece else self._finish()
             released = self._whole_samples(released, at_end=not (piece or self._failure))
             if released or not (piece or self._failure):
                 return released
@@ -102,7 +102,7 @@ class HealthTested(Stage):
                 f"until they have {self._lag + WINDOW:,})"
             ) from error
 
-    def _admit(self, piece: bytes) -> bytes:
+    def _test_piece(self, piece: bytes) -> bytes:
         """Test `piece`, and return the bytes that this frees."""
         held = self._held
         taken, test, detail = self._scan(piece)
@@ -111,7 +111,7 @@ class HealthTested(Stage):
         free = max(passed - self._lag, 0)
         if self._starting and free:
             opening = (held + piece[: self._lag + WINDOW])[: self._lag + WINDOW]
-            if self._has_opened_with(opening):
+            if self._repeats_earlier_start(opening):
                 test, free = "restart", 0
             elif (common := self._too_common(opening)) is not None:
                 test, detail, free = "commonest", common, 0
@@ -163,8 +163,8 @@ class HealthTested(Stage):
         [(byte, count)] = Counter(opening).most_common(1)
         return byte if count >= start_up_cutoff(info.entropy, len(opening)) else None
 
-    def _has_opened_with(self, opening: bytes) -> bool:
-        """Whether an earlier start overlaps this one, which is remembered."""
+    def _repeats_earlier_start(self, opening: bytes) -> bool:
+        """Whether these first bytes overlap those of an earlier start. If not, they are kept."""
         match = self._cutoffs.match
         if any(opening[:match] in old or old[:match] in opening for old in self._openings):
             return True
@@ -179,7 +179,7 @@ class HealthTested(Stage):
             detail = _sample_of(detail, replace(info, sample_signed=False, sample_range=None))
         elif test in ("sample-run", "sample-proportion"):
             detail = _sample_of(detail, info)
-        finding = _FINDINGS[test].format(
+        finding = _MESSAGES[test].format(
             detail=detail,
             cutoffs=self._cutoffs,
             samples=self._sample_cutoffs,

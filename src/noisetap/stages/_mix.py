@@ -54,9 +54,11 @@ class Mixed(Source):
         )
 
     def fetch(self, size: int) -> bytes:
-        least = 1 if self._compared else _COMPARED
+        min_size = 1 if self._compared else _COMPARED
         for index, source in enumerate(self._sources):
-            while len(self._unused[index]) < least and (piece := source.fetch(max(size, least))):
+            while len(self._unused[index]) < min_size and (
+                piece := source.fetch(max(size, min_size))
+            ):
                 self._unused[index] = memoryview(bytes(self._unused[index]) + piece)
             if not self._unused[index]:
                 return b""

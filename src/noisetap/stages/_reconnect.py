@@ -1,4 +1,4 @@
-"""Rides out a passing glitch, such as an unplug, a bounded number of times."""
+"""Reconnects after a glitch, such as an unplug, a bounded number of times."""
 
 import time
 
@@ -9,7 +9,7 @@ from noisetap.stages._stage import Stage
 _PAUSES = (0.05, 0.1, 0.25, 0.6, 1.0)
 """Seconds before each try."""
 
-_GOOD_STRETCH = 1 << 16
+_STABLE_BYTES = 1 << 16
 """Bytes without a glitch that renew the tries. With fewer the device is flapping."""
 
 
@@ -34,7 +34,7 @@ class Reconnecting(Stage):
                 self.note("glitch", str(glitch))
                 continue
             self._good_bytes += len(piece)
-            if self._good_bytes >= _GOOD_STRETCH:
+            if self._good_bytes >= _STABLE_BYTES:
                 self._tries = 0
             return piece
 

@@ -7,7 +7,7 @@ from collections import Counter
 from typing import ClassVar
 
 from noisetap._native import toeplitz
-from noisetap._util import convert
+from noisetap._util import convert, unused_name
 from noisetap.errors import InputError, UsageError
 from noisetap.source import Info, Source
 from noisetap.stages._debias import Debiaser, Options
@@ -28,7 +28,7 @@ _SEED_SURPRISE_BITS = 40
 """A uniform seed is refused with a chance below 2**-40."""
 
 
-def _read_error(value: object) -> float:
+def _parse_error(value: object) -> float:
     """The error as a count of bits: 64 for 2^-64."""
     if power := re.fullmatch(r"2(?:\^|\*\*)-(\d+(?:\.\d+)?)", str(value)):
         bits = float(power[1])
@@ -43,7 +43,7 @@ def _read_error(value: object) -> float:
     return bits
 
 
-def _read_block(value: object) -> int:
+def _parse_block(value: object) -> int:
     bits: int = convert("toeplitz_block", value, int)
     if bits % 64 or not 0 < bits <= _MAX_BLOCK_BITS:
         raise UsageError(
@@ -69,13 +69,13 @@ def _read_seed(value: object) -> bytes:
 
 
 def _seed_remedy(size: int) -> str:
-    return f"make one with `noisetap read os -n {size} -o seed.bin`"
+    return f"make one with `noisetap read os -n {size} -o {unused_name('seed.bin')}`"
 
 
 class Toeplitz(Debiaser):
     name = "toeplitz"
     removes_correlation = True
-    options: ClassVar[Options] = {"error": _read_error, "block": _read_block, "seed": _read_seed}
+    options: ClassVar[Options] = {"error": _parse_error, "block": _parse_block, "seed": _read_seed}
 
     def __init__(
         self,
@@ -136,7 +136,7 @@ def _seed_of(size: int, given: bytes | None) -> bytes:
             f"toeplitz_seed has {len(given):,} bytes, and this matrix needs {size:,}; "
             + _seed_remedy(size)
         )
-    if _is_uneven(given[:size]):
+    if _is_biased(given[:size]):
         raise UsageError(
             "toeplitz_seed must be raw random bytes, and it looks like text or biased data; "
             + _seed_remedy(size)
@@ -144,9 +144,9 @@ def _seed_of(size: int, given: bytes | None) -> bytes:
     return given[:size]
 
 
-def _is_uneven(seed: bytes) -> bool:
+def _is_biased(seed: bytes) -> bool:
     """Whether a bit position is further from half ones than Hoeffding's bound allows."""
     counts = Counter(seed)
-    reach = math.sqrt(len(seed) / 2 * math.log(16 * 2**_SEED_SURPRISE_BITS))
+    bound = math.sqrt(len(seed) / 2 * math.log(16 * 2**_SEED_SURPRISE_BITS))
     ones = (sum(count for byte, count in counts.items() if byte >> bit & 1) for bit in range(8))
-    return any(abs(count - len(seed) / 2) > reach for count in ones)
+    return any(abs(count - len(seed) / 2) > bound for count in ones)

@@ -3,7 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from scipy import special
+from noisetap._native.tails import binomial_tail as binomial_tail
+from noisetap._native.tails import chi_square_lower_tail as chi_square_lower_tail
+from noisetap._native.tails import chi_square_tail as chi_square_tail
 
 # A p-value from a limiting distribution is raised to this power, which takes 1e-10 to 1e-9. That
 # outweighs what the limit gets wrong; benchmarks/bench_calibration.py shows by how much.
@@ -36,15 +38,6 @@ def skipped(name: str, needs: int) -> Check:
 
 def normal_tails(z: float) -> float:
     return math.erfc(abs(z) / math.sqrt(2))
-
-
-def chi_square_tail(statistic: float, df: int) -> float:
-    return float(special.gammaincc(df / 2, max(statistic, 0) / 2))
-
-
-def binomial_tail(successes: int, trials: int, chance: float) -> float:
-    """The exact probability of this many successes or more."""
-    return float(special.betainc(successes, trials - successes + 1, chance)) if successes else 1.0
 
 
 def binomial_tails(successes: int, trials: int, chance: float = 0.5) -> float:

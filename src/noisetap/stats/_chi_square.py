@@ -9,9 +9,10 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import special
 
 from noisetap.errors import UsageError
+from noisetap.stats._arguments import check_alpha
+from noisetap.stats._check import binomial_tail, chi_square_lower_tail, chi_square_tail
 
 MIN_EXPECTED = 5
 _MAX_CELLS = 1 << 24
@@ -58,17 +59,15 @@ class ChiSquareResult:
         return "uneven" if self.p_value < 0.5 else "too-even"
 
 
-def check_alpha(alpha: float) -> None:
-    if not (isinstance(alpha, numbers.Real) and 0 < float(alpha) < 1):
-        raise UsageError(f"alpha must lie between 0 and 1, such as 0.001, not {alpha!r}")
-
-
 def chi_square(counts: ArrayLike, probabilities: ArrayLike | None = None) -> ChiSquareResult:
     """Test the counts of some cells against their probabilities, by Pearson's chi-square.
 
     Args:
         counts: How many observations fell in each of two or more cells.
         probabilities: The probability of each cell. By default they are equal.
+
+    Returns:
+        The statistic and its p-values.
 
     Raises:
         UsageError: A count is negative or not whole, or the probabilities are not one for each
@@ -98,8 +97,7 @@ def chi_square(counts: ArrayLike, probabilities: ArrayLike | None = None) -> Chi
     expected = count * shares
     statistic = float(((observed - expected) ** 2 / expected).sum()) if count else 0.0
     two_sided = _two_sided(statistic, df, count, rarest) if count >= needed else None
-    p_value = float(special.chdtrc(df, statistic))
-    return ChiSquareResult(statistic, df, p_value, two_sided, count, needed)
+    return ChiSquareResult(statistic, df, chi_square_tail(statistic, df), two_sided, count, needed)
 
 
 def _two_sided(statistic: float, df: int, count: int, rarest: float) -> float:
@@ -107,16 +105,18 @@ def _two_sided(statistic: float, df: int, count: int, rarest: float) -> float:
     expected = count * rarest
     # The statistic moves in steps, so each tail is taken from a step further in.
     half_step = 1 / math.sqrt(2 * expected * df)
-    lower = special.chdtr(df, (math.sqrt(statistic) + half_step) ** 2 + 2 / expected)
+    lower = chi_square_lower_tail((math.sqrt(statistic) + half_step) ** 2 + 2 / expected, df)
     reached = max(0.0, math.sqrt(statistic) - half_step) ** 2
     # Far out, the likeliest way to a large statistic is one overfull cell, which gets its own term.
-    edges = np.unique(np.floor(expected + math.sqrt(expected) * np.linspace(4, 60, 561)))
-    edges = edges[edges <= count]
-    chances = -np.diff(special.betainc(edges, count - edges + 1, rarest), append=0.0)
+    edges = np.floor(expected + math.sqrt(expected) * np.linspace(4, 60, 561))
+    edges = edges[(np.diff(edges, prepend=-1) > 0) & (edges <= count)]
     fullest = np.append(edges[1:] - 1, count)[: edges.size]
-    rest = np.maximum(0, reached - (fullest - expected) ** 2 / (expected * (1 - rarest)))
-    upper = special.chdtrc(df, reached) + (df + 1) * (chances * special.chdtrc(df, rest)).sum()
-    return min(1.0, 2 * float(min(lower, upper)))
+    rest = reached - (fullest - expected) ** 2 / (expected * (1 - rarest))
+    # The first count that leaves nothing to the other cells stands for all higher ones.
+    edges, rest = (each[: np.count_nonzero(rest > 0) + 1] for each in (edges, rest))
+    chances = -np.diff([binomial_tail(edge, count, rarest) for edge in edges.tolist()] + [0.0])
+    overfull = float((chances * [chi_square_tail(each, df) for each in rest.tolist()]).sum())
+    return min(1.0, 2 * lower, 2 * (chi_square_tail(reached, df) + (df + 1) * overfull))
 
 
 def serial(

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from noisetap._native import ent as kernel
 from noisetap.stats._check import (
     CAUTION,
     Check,
     binomial_tails,
+    chi_square_lower_tail,
     chi_square_tail,
     normal_tails,
     skipped,
@@ -98,6 +98,12 @@ ENT = Ent()
 def ent(data: Data) -> EntResult:
     """Compute what John Walker's `ent` and `ent -b` print for `data`.
 
+    Args:
+        data: Bytes or an array of uint8.
+
+    Returns:
+        The figures for the data as bytes and as bits, and the tests that are made of them.
+
     Raises:
         UsageError: `data` is neither bytes nor an array of uint8.
 
@@ -157,13 +163,13 @@ def _byte_checks(figures: EntFigures, hits: int) -> list[Check]:
     )
     if n < OTHER_CHECKS_NEED or chi_square is None or mean is None or pi is None:
         return [skipped(name, OTHER_CHECKS_NEED) for name in names]
-    uneven, even = chi_square_tail(chi_square, 255), special.gammainc(255 / 2, chi_square / 2)
+    uneven, even = chi_square_tail(chi_square, 255), chi_square_lower_tail(chi_square, 255)
     # In constant data each byte predicts the next perfectly.
     correlation = 1.0 if figures.serial_correlation is None else figures.serial_correlation
     outcomes = (
         (
             chi_square,
-            min(1.0, 2 * uneven, 2 * float(even)) ** CAUTION,
+            min(1.0, 2 * uneven, 2 * even) ** CAUTION,
             f"byte counts are {math.sqrt(chi_square / n):.3%} from even"
             f" (by chance {math.sqrt(255 / n):.3%})",
         ),

@@ -90,6 +90,12 @@ def fips(data: Data) -> FipsResult:
 
     As in rngtest, the first four bytes only start the continuous run test.
 
+    Args:
+        data: Bytes or an array of uint8.
+
+    Returns:
+        How many blocks passed, and how many failed each test.
+
     Raises:
         UsageError: `data` is neither bytes nor an array of uint8.
 

@@ -4,6 +4,7 @@ import functools
 import inspect
 import os
 import site
+import sys
 import sysconfig
 from collections.abc import Iterator
 from threading import get_ident
@@ -68,13 +69,14 @@ def line_of(file: str, line: int | None) -> str:
 
 def is_installed(file: str) -> bool:
     """Whether a file is part of Python or of an installed package."""
-    return file.startswith(_libraries())
+    return os.path.normcase(file).startswith(_libraries())
 
 
 @functools.cache
 def _libraries() -> tuple[str, ...]:
     folders = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
-    return tuple(os.path.join(folder, "") for folder in folders)
+    # On Windows the environment's own folder is among them, and may hold the user's scripts.
+    return tuple(os.path.normcase(os.path.join(each, "")) for each in folders if each != sys.prefix)
 
 
 @functools.cache

@@ -18,7 +18,7 @@ _GROWTH = 8
 
 
 @dataclass(slots=True)
-class _Hand:
+class _Share:
     """The bytes that one key has been dealt."""
 
     size: int = 0
@@ -37,7 +37,7 @@ class Dealer(Source):
     def __init__(self, cursor: Cursor) -> None:
         self._cursor = cursor
         self._lock = threading.RLock()
-        self._hands: dict[Key, _Hand] = {}
+        self._shares: dict[Key, _Share] = {}
         self._file: IO[bytes] | None = None
         self._file_size = 0
 
@@ -53,29 +53,29 @@ class Dealer(Source):
         return True
 
     def derive(self, key: Key) -> Source:
-        return _Dealt(self, self._hands.setdefault(key, _Hand()))
+        return _ShareReader(self, self._shares.setdefault(key, _Share()))
 
     def keep(self, key: Key, unread: bytes = b"") -> None:
         """Keeps a key's bytes from here on. Its one reader so far still holds those `unread`."""
         with self._lock:
-            hand = self._hands.setdefault(key, _Hand())
-            if not hand.is_kept and unread:
-                self._store(hand, hand.size - len(unread), unread)
-            hand.is_kept = True
+            share = self._shares.setdefault(key, _Share())
+            if not share.is_kept and unread:
+                self._store(share, share.size - len(unread), unread)
+            share.is_kept = True
 
-    def read(self, hand: _Hand, position: int) -> bytes:
+    def read(self, share: _Share, position: int) -> bytes:
         with self._lock:
-            if position < hand.size:
-                return self._load(hand, position)
-            size = min(max(hand.size // _GROWTH, _MIN_BLOCK), _MAX_BLOCK)
+            if position < share.size:
+                return self._load(share, position)
+            size = min(max(share.size // _GROWTH, _MIN_BLOCK), _MAX_BLOCK)
             # Past the end, `take` raises the stream's own account of it.
             block = self._cursor.take_some(size, minimum=size) or self._cursor.take(1)
-            if hand.is_kept:
-                self._store(hand, hand.size, block)
-            hand.size += len(block)
+            if share.is_kept:
+                self._store(share, share.size, block)
+            share.size += len(block)
             return block
 
-    def _store(self, hand: _Hand, start: int, block: bytes) -> None:
+    def _store(self, share: _Share, start: int, block: bytes) -> None:
         try:
             # A forked child would write out a buffer a second time.
             self._file = self._file or tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
@@ -88,16 +88,16 @@ class Dealer(Source):
                 f"cannot keep a seed's bytes in a temporary file ({error.strerror}); set TMPDIR "
                 "to a folder with free space"
             ) from error
-        hand.starts.append(start)
-        hand.offsets.append(self._file_size)
+        share.starts.append(start)
+        share.offsets.append(self._file_size)
         self._file_size += len(block)
 
-    def _load(self, hand: _Hand, position: int) -> bytes:
-        index = bisect.bisect_right(hand.starts, position) - 1
+    def _load(self, share: _Share, position: int) -> bytes:
+        index = bisect.bisect_right(share.starts, position) - 1
         assert self._file is not None
         assert index >= 0
-        stop = hand.starts[index + 1] if index + 1 < len(hand.starts) else hand.size
-        self._file.seek(hand.offsets[index] + position - hand.starts[index])
+        stop = share.starts[index + 1] if index + 1 < len(share.starts) else share.size
+        self._file.seek(share.offsets[index] + position - share.starts[index])
         return self._file.read(stop - position)
 
     def close(self) -> None:
@@ -105,12 +105,12 @@ class Dealer(Source):
             self._file.close()
 
 
-class _Dealt(Source):
+class _ShareReader(Source):
     """One reader of one key."""
 
-    def __init__(self, dealer: Dealer, hand: _Hand) -> None:
+    def __init__(self, dealer: Dealer, share: _Share) -> None:
         self._dealer = dealer
-        self._hand = hand
+        self._share = share
         self._position = 0
 
     @property
@@ -118,11 +118,11 @@ class _Dealt(Source):
         return self._dealer.info
 
     def fetch(self, size: int) -> bytes:
-        block = self._dealer.read(self._hand, self._position)
+        block = self._dealer.read(self._share, self._position)
         self._position += len(block)
         return block
 
     def skip(self, count: int) -> int:
-        count = min(count, self._hand.size - self._position)
+        count = min(count, self._share.size - self._position)
         self._position += count
         return count

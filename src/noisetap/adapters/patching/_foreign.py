@@ -5,12 +5,12 @@ import functools
 import os
 import random
 import re
-import shlex
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
+from noisetap._platform import split_command
 from noisetap.adapters.patching import _callers
 from noisetap.adapters.patching._report import Report
 from noisetap.adapters.patching._swaps import Swaps, namespaces
@@ -30,7 +30,7 @@ _LIBRARIES = {
     "rpy2": "R",
     "juliacall": "Julia",
 }
-_PYTHON = re.compile(r"(i?python|pypy)[\d.]*")
+_PYTHON = re.compile(r"(i?python|pypy)[\d.]*(w?\.exe)?|pyw?\.exe", re.IGNORECASE)
 
 
 def watch(report: Report, swaps: Swaps) -> None:
@@ -73,7 +73,7 @@ def _watching_commands(report: Report, start: Callable[..., Any], index: int) ->
 def _starts_python(command: Any) -> bool:
     with suppress(TypeError, ValueError):
         is_list = isinstance(command, list | tuple)
-        words = map(os.fsdecode, command) if is_list else shlex.split(os.fsdecode(command))
+        words = map(os.fsdecode, command) if is_list else split_command(os.fsdecode(command))
         return any(
             word.endswith(".py") or _PYTHON.fullmatch(os.path.basename(word)) for word in words
         )

@@ -7,7 +7,6 @@ from noisetap.adapters.patching._dealer import Dealer
 from noisetap.adapters.patching._keys import Keys, Point
 
 _PREFIX = "patch"
-_KEEPER = "patch"
 
 
 class Supply(Protocol):
@@ -36,9 +35,10 @@ class StreamSupply:
     @staticmethod
     def of(cursor: Cursor) -> "StreamSupply":
         cursor.check_usable()
-        if _KEEPER not in cursor.attachments:
-            cursor.attachments[_KEEPER] = StreamSupply(cursor)
-        supply: StreamSupply = cursor.attachments[_KEEPER]
+        reserves = cursor.leftovers.reserves
+        if _PREFIX not in reserves:
+            reserves[_PREFIX] = StreamSupply(cursor)
+        supply: StreamSupply = reserves[_PREFIX]
         return supply
 
     def open(self, point: Point) -> Cursor:

@@ -27,15 +27,15 @@ class Taps:
         self.supply = supply
         self.report = Report()
         self.open: weakref.WeakSet[Tap] = weakref.WeakSet()
-        self._twins: dict[object, Point] = {}
+        self._by_state: dict[object, Point] = {}
 
     def adopt(self, family: str, state: object) -> Point:
         """A key for a generator from before the block. Those in one state share it."""
-        if state not in self._twins:
+        if state not in self._by_state:
             point = self.supply.keys.unseeded(f"{family}, earlier")
             self.supply.keep(point.key, b"")
-            self._twins[state] = point
-        return self._twins[state]
+            self._by_state[state] = point
+        return self._by_state[state]
 
     def close(self) -> None:
         for tap in list(self.open):
@@ -134,7 +134,7 @@ class Tap:
             cursor.offset += count
             return cursor.buffer[cursor.offset - count : cursor.offset]  # type: ignore[no-any-return]
 
-    def fill(self, count: int) -> None:
+    def fill(self, count: int, numpy_call: int | None = None) -> None:
         if self._thread != get_ident():
             self._note_thread()
         if self.offset + count <= len(self.buffer):
@@ -145,7 +145,7 @@ class Tap:
             if self._cursor is _UNOPENED:
                 self._open(point)
             with self._cursor.lock:
-                self._cursor.fill(count)
+                self._cursor.fill(count, numpy_call)
         except NoisetapError as error:
             report = self.taps.report
             report.failure = report.failure or (point.key, _callers.place(), error)

@@ -5,7 +5,6 @@ A pool gives its tasks to whichever worker is free, so no replay could give each
 
 import functools
 import os
-import signal
 import sys
 import tempfile
 import threading
@@ -13,6 +12,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NoReturn
 
+from noisetap._platform import interrupt_main
 from noisetap.adapters.patching import _callers
 from noisetap.adapters.patching._keys import Keys, Point
 from noisetap.adapters.patching._report import Report
@@ -22,6 +22,10 @@ from noisetap.errors import UsageError
 _REMEDY = (
     "run the work in one process (n_jobs=1), in threads that each have a seeded generator, or "
     "draw the numbers first and send them to the workers"
+)
+_REFUSAL = (
+    "a worker process cannot draw from noisetap's source, as no replay could repeat that; "
+    + _REMEDY
 )
 # A pool replaces a worker that fails as it starts, and would do so for ever.
 _MAX_REPLACEMENTS = 8
@@ -38,10 +42,7 @@ class Refusal:
         # Without O_CREAT, so that a worker that outlives the block leaves no file behind.
         with suppress(OSError), open(os.open(self._notes, os.O_WRONLY | os.O_APPEND), "wb") as file:
             file.write(os.fsencode(_callers.place()) + b"\n")
-        raise UsageError(
-            f"a worker process cannot draw from noisetap's source, as no replay could repeat "
-            f"that; {_REMEDY}"
-        )
+        raise UsageError(_REFUSAL)
 
     def keep(self, key: str, unread: bytes) -> None:
         pass
@@ -59,6 +60,8 @@ class Workers:
         self._notes: str | None = None
         self._owner: int | None = None
         self._replacements = 0
+        self._has_ended = threading.Event()
+        swaps.callback(self._has_ended.set)
         swaps.callback(self._read_notes)
         swaps.once_imported("multiprocessing.process", functools.partial(self._watch, swaps))
 
@@ -98,21 +101,21 @@ class Workers:
         swaps.set(module.BaseProcess, "start", start)
 
     def _stop_endless_replacing(self) -> None:
-        main = threading.main_thread()
-        if threading.current_thread() is not main and os.path.getsize(self.notes):
+        if threading.current_thread() is not threading.main_thread() and os.path.getsize(
+            self.notes
+        ):
             self._replacements += 1
-            if self._replacements == _MAX_REPLACEMENTS and main.ident is not None:
-                # A shell's background jobs inherit an ignored SIGINT.
-                is_heard = signal.getsignal(signal.SIGINT) != signal.SIG_IGN
-                signal.pthread_kill(main.ident, signal.SIGINT if is_heard else signal.SIGTERM)
+            if self._replacements == _MAX_REPLACEMENTS:
+                interrupt_main(_REFUSAL, self._has_ended)
 
     def _read_notes(self) -> None:
         if self._notes is None or self._owner != os.getpid():
             return
         with suppress(FileNotFoundError), open(self._notes, "rb") as file:
-            os.unlink(self._notes)
             for place in map(os.fsdecode, file.read().splitlines()):
                 self._report.note_escape("a worker process was refused a draw", place, _REMEDY)
+        with suppress(OSError):
+            os.unlink(self._notes)
 
 
 class _Name(str):

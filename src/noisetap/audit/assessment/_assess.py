@@ -5,15 +5,15 @@ from __future__ import annotations
 import numbers
 from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
-from noisetap import pipeline
-from noisetap._util import StrPath, parse_size, whole_number
+from noisetap._util import StrPath
+from noisetap.audit._intake import in_seconds, open_raw, size_in_bytes
+from noisetap.audit._samples import STANDARD_SAMPLES
 from noisetap.audit.assessment._address import advise
 from noisetap.audit.assessment._bits import Reduction, estimate_each_bit
-from noisetap.audit.assessment._capture import STANDARD_SAMPLES, Capture, Reader
+from noisetap.audit.assessment._capture import Capture, Reader
 from noisetap.audit.assessment._readings import lower_reading
 from noisetap.audit.assessment._rest import Rest, compare_rest
 from noisetap.audit.assessment._result import MIN_SAMPLES, Assessment
@@ -22,14 +22,13 @@ from noisetap.source import Info
 from noisetap.sources import Address, parse_address, schemes
 from noisetap.stream import Stream
 
-_RAW: dict[str, Any] = {"debias": "none", "health": False}
-
 
 def assess(
     source: StrPath | Stream,
     size: int | str | None = None,
     *,
     claim: float | None = None,
+    duration: float | str | None = None,
     executor: Executor | None = None,
     progress: Callable[[int, int | None], object] | None = None,
     **options: Any,
@@ -43,6 +42,7 @@ def assess(
             service. The rest of a file is compared with them.
         claim: The min-entropy that a sample is said to hold, in bits. By default it is the
             address's `entropy=`, if it has one.
+        duration: How long to read the first samples at most, in seconds or as text such as `5min`.
         executor: Where to compute. By default, threads on all cores.
         progress: Called with the bytes read so far, and their total if it is known.
         **options: Options of the address, such as `sample_bits` or `column`.
@@ -65,24 +65,20 @@ def assess(
         >>> result.min_entropy < 4, result.verdict
         (True, 'fail')
     """
-    if size is not None:
-        size = parse_size(size) if isinstance(size, str) else whole_number("size", size, minimum=0)
-    options = {name: value for name, value in options.items() if value is not None}
-    is_open = isinstance(source, Stream)
-    with nullcontext(source) if isinstance(source, Stream) else _open(source, options) as stream:
-        if is_open and options:
-            raise UsageError(f"this stream is open already; give {min(options)} to noisetap.open")
+    size, seconds = size_in_bytes(size), in_seconds(duration)
+    with open_raw(source, options) as stream:
         address = _address_of(source, stream.info)
         claim = _claim(claim, address, stream.info)
         reader = Reader(stream, progress)
-        head = reader.head(size)
+        head = reader.head(size, seconds)
         by_bit = estimate_each_bit(head, executor)
         reduction = Reduction.choose(head, by_bit, executor)
         estimates = reduction.estimate(head)
         entropy, rest = estimates.assessed, Rest()
         is_usable = bool(entropy) and head.size >= MIN_SAMPLES
         # The caller of an open stream may want the bytes after `size` for something else.
-        if entropy and is_usable and reader.has_rest(size) and not (is_open and size):
+        is_lent = isinstance(source, Stream) and bool(size)
+        if entropy and is_usable and reader.has_rest(size) and not is_lent:
             rest = compare_rest(reader, head, reduction, entropy)
         info = stream.info
 
@@ -118,12 +114,6 @@ def assess(
         output_yield=advice.output_yield,
         warnings={**result.warnings, **advice.warnings},
     )
-
-
-def _open(source: StrPath, options: dict[str, Any]) -> Stream:
-    in_address = parse_address(source, schemes(), {}).options
-    defaults = {name: value for name, value in _RAW.items() if name not in in_address}
-    return pipeline.open(source, **(defaults | options))
 
 
 def _address_of(source: StrPath | Stream, info: Info) -> Address | None:

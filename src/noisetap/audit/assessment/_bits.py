@@ -8,10 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisetap import stats
+from noisetap.audit._samples import STANDARD_BITS
 from noisetap.audit.assessment._capture import Capture
-
-_ESTIMATED_BITS = 8
-"""The widest sample that the estimators take."""
 
 _RANKED_SAMPLES = 100_000
 
@@ -43,7 +41,7 @@ class Reduction:
 
         The high bits of signed noise are all the sign, and each of them looks ideal alone.
         """
-        if len(by_bit) <= _ESTIMATED_BITS:
+        if len(by_bit) <= STANDARD_BITS:
             return cls(tuple(range(len(by_bit))), executor)
         alone = [_steady_estimate(result) for result in by_bit]
         # Bits below the lowest that holds anything are padding, and come last.
@@ -52,7 +50,7 @@ class Reduction:
         left = {bit: capture.bit(bit, _RANKED_SAMPLES) for bit in order}
         taken: list[int] = []
         joint = np.zeros_like(left[lowest])
-        while len(taken) < _ESTIMATED_BITS:
+        while len(taken) < STANDARD_BITS:
             known = shannon_entropy(joint)
             gains = {
                 bit: min(alone[bit], shannon_entropy(2 * joint + column) - known)

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noisetap import stats
+from noisetap.audit._samples import STANDARD_SAMPLES
 from noisetap.audit.assessment._bits import Reduction
-from noisetap.audit.assessment._capture import STANDARD_SAMPLES, Capture, Reader
+from noisetap.audit.assessment._capture import Capture, Reader
 
 _STRETCHES_IN_HEAD = 60
 _MIN_STRETCH = 256

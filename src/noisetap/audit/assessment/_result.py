@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from noisetap.audit.assessment._capture import STANDARD_SAMPLES, Capture
+from noisetap.audit._samples import STANDARD_SAMPLES
+from noisetap.audit.assessment._capture import Capture
 from noisetap.audit.assessment._readings import Reading
 from noisetap.audit.assessment._rest import Rest
 from noisetap.source import Info

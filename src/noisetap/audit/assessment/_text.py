@@ -2,12 +2,12 @@
 
 import itertools
 import math
-import shlex
 import textwrap
 
 from noisetap import stages
-from noisetap._util import printable
-from noisetap.audit.assessment._capture import STANDARD_SAMPLES
+from noisetap._platform import quote
+from noisetap._util import printable, unused_name
+from noisetap.audit._samples import STANDARD_SAMPLES
 from noisetap.audit.assessment._result import MIN_SAMPLES, Assessment
 
 _COLUMNS = 100
@@ -169,7 +169,7 @@ def advice(result: Assessment) -> str:
 
 def command(result: Assessment) -> str:
     size = "" if result.info.container else " -n 1kB"
-    return f"noisetap read {shlex.quote(result.address or '')}{size} -o random.bin"
+    return f"noisetap read {quote(result.address or '')}{size} -o {unused_name('random.bin')}"
 
 
 def use(result: Assessment) -> str:

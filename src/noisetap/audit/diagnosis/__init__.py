@@ -5,7 +5,5 @@ undo it. `_table.py` orders the rules, and `_diagnose.py` names those that expla
 """
 
 from noisetap.audit.diagnosis._diagnose import diagnose
-from noisetap.audit.diagnosis._finding import Finding
-from noisetap.audit.diagnosis._model import SURE
 
-__all__ = ["SURE", "Finding", "diagnose"]
+__all__ = ["diagnose"]

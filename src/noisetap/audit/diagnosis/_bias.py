@@ -5,10 +5,9 @@ import math
 import numpy as np
 from scipy import special
 
+from noisetap.audit._finding import SURE, Finding, counted
 from noisetap.audit.diagnosis._capture import Capture
-from noisetap.audit.diagnosis._finding import Finding, counted
 from noisetap.audit.diagnosis._model import (
-    SURE,
     Model,
     coin_gain,
     evidence,

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from noisetap.audit._finding import Finding, counted, listed
 from noisetap.audit.diagnosis._capture import Capture, Floats, Integers, covering, stretches
-from noisetap.audit.diagnosis._finding import Finding, counted, listed
 from noisetap.audit.diagnosis._model import Model, coin_gain, evidence, nats, steady, strongest
 from noisetap.audit.diagnosis._remedies import condition
 from noisetap.stats.standard import near_half

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from noisetap._core import cached_property
 from noisetap.formats import unpack
@@ -18,6 +17,7 @@ from noisetap.stats.standard import (
     Patterns,
     Repeats,
     Survey,
+    fast_length,
     search_repeats,
     standard_checks,
 )
@@ -124,9 +124,10 @@ class Capture:
     @cached_property
     def spectrum(self) -> NDArray[np.complex64]:
         """Of `signal`, scaled so that white noise has a mean power of 1 in each bin."""
-        length = 2 * fft.next_fast_len(-(-self.signal.size // 2), real=True)
-        spectrum: NDArray[np.complex64] = fft.rfft(self.signal, length)
-        spectrum /= math.sqrt(self.signal.size)
+        length = 2 * fast_length(-(-self.signal.size // 2))
+        spectrum = np.fft.rfft(self.signal, length, norm="ortho").astype(np.complex64, copy=False)
+        # As floats, since Wine lacks what NumPy's complex arithmetic calls.
+        spectrum.view(np.float32)[:] *= math.sqrt(length / self.signal.size)
         return spectrum
 
     @cached_property

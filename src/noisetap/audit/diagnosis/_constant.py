@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from noisetap.audit._finding import Finding
 from noisetap.audit.diagnosis._bell import find_bell
 from noisetap.audit.diagnosis._capture import Capture, covering, stretches
-from noisetap.audit.diagnosis._finding import Finding
 from noisetap.audit.diagnosis._model import SURE_NATS, Model
 
 # Beyond this share of one run, the few other bytes say nothing of the format.

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, special
+from scipy import special
 
+from noisetap.audit._finding import Finding, counted, listed
 from noisetap.audit.diagnosis._capture import Capture, Floats
-from noisetap.audit.diagnosis._finding import Finding, counted, listed
 from noisetap.audit.diagnosis._model import (
     SURE_NATS,
     Model,
@@ -55,7 +55,7 @@ def propose(capture: Capture) -> Model | None:
 def _autocorrelation(capture: Capture) -> Floats:
     """From lag 0. Of packed samples, only whole samples apart count."""
     size = capture.signal.size
-    lags: Floats = fft.irfft(np.abs(capture.spectrum) ** 2)[: size // 4]
+    lags: Floats = np.fft.irfft((np.abs(capture.spectrum) ** 2).astype(np.complex64))[: size // 4]
     if capture.is_packed and capture.samples is None:
         lags[np.arange(lags.size) % capture.info.sample_bits > 0] = 0
     return lags if lags.size > 8 else lags[:0]
@@ -116,7 +116,7 @@ def _in_whole(capture: Capture) -> Model | None:
 
 def _by_context(capture: Capture, lags: Floats) -> Model | None:
     """A table of the chance of a one after each pattern of the last few bits."""
-    pairs, models = capture.pairs, []
+    pairs = capture.pairs
     # For each bit of a byte, the counts of the nine bits that end in it.
     windows = np.stack([pairs.reshape(-1, 512, 1 << 7 - bit).sum((0, 2)) for bit in range(8)])
     main = _main_lag(lags[:9])

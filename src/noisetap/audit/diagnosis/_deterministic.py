@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
+from noisetap.audit._finding import Finding
 from noisetap.audit.diagnosis._capture import Capture
-from noisetap.audit.diagnosis._finding import Finding
 from noisetap.audit.diagnosis._model import Model, nats
 from noisetap.audit.diagnosis._remedies import NO_ENTROPY
 from noisetap.stats.standard import linear_complexity

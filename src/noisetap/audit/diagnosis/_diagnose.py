@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from noisetap.audit._finding import Finding
 from noisetap.audit.diagnosis._bias import is_steady_bias
 from noisetap.audit.diagnosis._capture import Capture
-from noisetap.audit.diagnosis._finding import Finding
 from noisetap.audit.diagnosis._model import SURE_NATS, Model, nats
 from noisetap.audit.diagnosis._table import TIERS, Rule
 from noisetap.source import Info
-from noisetap.stats.standard import Counts, Patterns, Repeats, Survey
+from noisetap.stats.standard import Counts, Patterns, Repeats
 
 # The bytes in which faults are fitted and undone. More would take too much memory.
 _HEAD = 1 << 20
@@ -47,30 +47,25 @@ class _Step:
 def diagnose(
     counts: Counts,
     repeats: Repeats,
-    fixed_bits: int,
+    patterns: Patterns,
+    head: bytes,
+    info: Info,
     weakest: float,
-    *,
-    head: bytes | None = None,
-    patterns: Patterns | None = None,
-    info: Info | None = None,
 ) -> list[Finding]:
     """The faults that explain a failed audit, root cause first; none if the cause is unknown.
 
     Args:
         counts: The standard battery's counts of the whole input.
         repeats: Its repeats.
-        fixed_bits: The bits of a byte that the device's format keeps constant.
-        weakest: The largest p-value on which a cause may be named, if none is sure.
-        head: The first bytes of the input; by default the few that `counts` keeps.
-        patterns: What the searches found in the whole input; by default, in `head`.
+        patterns: What its searches found.
+        head: The first bytes of the input.
         info: Where the bytes came from, for their samples and for commands to paste.
+        weakest: The largest p-value on which a cause may be named, if none is sure.
     """
-    data = np.frombuffer(counts.head if head is None else head, np.uint8)[:_HEAD]
-    info = replace(info or Info(origin="recorded", description=""), fixed_bits=fixed_bits)
+    data = np.frombuffer(head, np.uint8)[:_HEAD]
     if info.yields:
-        info = replace(info, sample_bits=8, sample_signed=False, sample_rate=None)
+        info = replace(info, sample_bits=8, sample_signed=False, sample_rate=None, fixed_bits=0)
     places = np.arange(data.size, dtype=np.int32)
-    patterns = patterns or Survey.of(data).patterns(Counts.of(data))
     whole = Capture(data, info, places, scanned=(counts, repeats, patterns))
     steps, rest = _explain(whole, nats(min(weakest, _WEAKEST)))
     return _findings(_supported(whole, steps, rest))

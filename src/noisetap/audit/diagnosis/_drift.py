@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from noisetap.audit._finding import Finding
 from noisetap.audit.diagnosis._capture import Capture, Floats
-from noisetap.audit.diagnosis._finding import Finding
 from noisetap.audit.diagnosis._model import Model, coin_gain, evidence
 from noisetap.stats.standard import near_half
 
@@ -13,9 +13,9 @@ from noisetap.stats.standard import near_half
 MAX_TURNS = 8
 # How far a fitted curve may fall short of the true extremes, as a share of its range.
 FIT_ERROR = 0.25
-_REMEDY = (
-    "The source is not steady: check its temperature and supply, and let it warm up. Von Neumann "
-    "debiasing copes with slow drift, but a worsening one means a failing device."
+_REMEDY = "The source is not steady: check its temperature and supply, and let it warm up."
+_FOR_BITS = (
+    "Von Neumann debiasing copes with slow drift, but a worsening one means a failing device."
 )
 
 
@@ -50,7 +50,7 @@ def propose(capture: Capture) -> Model | None:
         for text, at in zip(shown, ends, strict=True)
     )
     subject = "share of ones" if capture.samples is None else "mean of the samples"
-    remedy = _REMEDY if capture.samples is None else _REMEDY.partition(" Von")[0]
+    remedy = f"{_REMEDY} {_FOR_BITS}" if capture.samples is None else _REMEDY
     problem = f"Drift: the {subject} moves from {first} to {last}, and is {mean:.4g} overall."
     finding = Finding("drift", problem, remedy)
 

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
+from noisetap.audit._finding import Finding, counted, in_hex, listed
 from noisetap.audit.diagnosis._bell import find_bell
 from noisetap.audit.diagnosis._capture import WORD_SIZES, Bytes, Capture, Mask, stretches
-from noisetap.audit.diagnosis._finding import Finding, counted, in_hex, listed
 from noisetap.audit.diagnosis._model import SURE_NATS, Model, coin_gain, nats
 from noisetap.audit.diagnosis._positions import columns
 from noisetap.audit.diagnosis._remedies import address, strip

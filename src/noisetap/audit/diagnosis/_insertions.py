@@ -6,9 +6,9 @@ import string
 
 import numpy as np
 
+from noisetap.audit._finding import Finding, counted, in_hex
 from noisetap.audit.diagnosis._bell import find_bell
 from noisetap.audit.diagnosis._capture import Capture, Integers, Mask, covering, stretches
-from noisetap.audit.diagnosis._finding import Finding, counted, in_hex
 from noisetap.audit.diagnosis._model import SURE_NATS, Model, coin_gain, evidence
 from noisetap.audit.diagnosis._remedies import strip
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from noisetap.audit._finding import Finding, listed
 from noisetap.audit.diagnosis._capture import Capture, Floats, Mask, stretches
-from noisetap.audit.diagnosis._finding import Finding, listed
 from noisetap.audit.diagnosis._model import Model
 from noisetap.audit.diagnosis._remedies import address
 from noisetap.stats.standard import BITS, expected_values

@@ -12,11 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from noisetap.audit._finding import SURE, Finding
 from noisetap.audit.diagnosis._capture import Capture, Floats
-from noisetap.audit.diagnosis._finding import Finding
+from noisetap.stats import chi_square_tail
 
-# A fault is named beside another only on this evidence, so that chance adds none.
-SURE = 1e-7
 SURE_NATS = -math.log(SURE)
 
 
@@ -44,7 +43,7 @@ def evidence(gain: float, parameters: int = 1, choices: float = 1) -> float:
     half = parameters / 2
     if gain <= half or not parameters:
         return 0.0
-    tail = special.gammaincc(half, gain)
+    tail = chi_square_tail(2 * gain, parameters)
     # Where the tail underflows, its leading term is as good.
     total = -math.log(tail) if tail else gain - (half - 1) * math.log(gain) + math.lgamma(half)
     return total - math.log(choices)

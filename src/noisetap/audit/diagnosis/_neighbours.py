@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from noisetap.audit._finding import Finding
 from noisetap.audit.diagnosis._capture import Capture, Integers
-from noisetap.audit.diagnosis._finding import Finding
 from noisetap.audit.diagnosis._model import (
     SURE_NATS,
     Model,

@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from scipy import fft
 
+from noisetap.audit._finding import Finding
 from noisetap.audit.diagnosis._capture import Capture, Floats, Integers
-from noisetap.audit.diagnosis._finding import Finding
 from noisetap.audit.diagnosis._model import SURE_NATS, Model, nats, steady
 from noisetap.audit.diagnosis._remedies import condition
 
@@ -66,8 +65,10 @@ def _fit(capture: Capture) -> Model | None:
 
     def undo() -> Capture:
         kept, chosen = np.zeros_like(capture.spectrum), np.concatenate([line[1] for line in lines])
-        kept[chosen] = capture.spectrum[chosen] * math.sqrt(capture.signal.size)
-        return capture.less(fft.irfft(kept)[: capture.signal.size])
+        kept[chosen] = capture.spectrum[chosen]
+        return capture.less(
+            np.fft.irfft(kept)[: capture.signal.size] * math.sqrt(capture.signal.size)
+        )
 
     return Model(_describe(capture, period, amplitude), total, undo)
 

@@ -1,8 +1,8 @@
 """`raw-samples` and `clipping`: independent samples from a smooth distribution."""
 
+from noisetap.audit._finding import Finding, listed
 from noisetap.audit.diagnosis._bell import find_bell, read_words
 from noisetap.audit.diagnosis._capture import Capture
-from noisetap.audit.diagnosis._finding import Finding, listed
 from noisetap.audit.diagnosis._model import Model
 from noisetap.audit.diagnosis._remedies import condition
 

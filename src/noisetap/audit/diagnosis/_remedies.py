@@ -1,9 +1,10 @@
 """Advice that several causes share, with commands that work when pasted."""
 
 import os
-import shlex
 from dataclasses import replace
 
+from noisetap._platform import quote, split_command
+from noisetap._util import unused_name
 from noisetap.source import Info
 from noisetap.sources import parse_address, schemes
 
@@ -18,7 +19,7 @@ def address(info: Info, **options: object) -> str:
     if parsed.scheme is None and (info.container == "memory" or not _is_file(parsed.target)):
         parsed = replace(parsed, target=_PLACEHOLDER)
     text = str(replace(parsed, options={**parsed.options, **options}))
-    return shlex.quote(f"./{text}" if text.startswith("-") else text)
+    return quote(f"./{text}" if text.startswith("-") else text)
 
 
 def is_rearranged(info: Info) -> bool:
@@ -29,7 +30,7 @@ def is_rearranged(info: Info) -> bool:
 
 def _is_file(path: str | None) -> bool:
     return (
-        path not in (None, "-") and os.path.isfile(str(path)) and not str(path).startswith("/dev/")
+        path is not None and path != "-" and os.path.isfile(path) and not path.startswith("/dev/")
     )
 
 
@@ -47,12 +48,13 @@ def strip(info: Info, program: str) -> str:
     """How to pass the bytes through a Perl program that removes what the transport added."""
     source = address(info)
     if info.live:
+        capture = unused_name(_PLACEHOLDER)
         return (
             "Set the device or its link to raw output. To mend a capture instead, audit the file "
-            f"from `noisetap read {source} -n 1MB --debias none --health off -o {_PLACEHOLDER}`"
+            f"from `noisetap read {source} -n 1MB --debias none --health off -o {capture}`"
         )
-    target = parse_address(shlex.split(source)[0], schemes(), {}).target
-    output = shlex.quote(f"{os.path.basename(target or _PLACEHOLDER)}.stripped")
+    target = parse_address(split_command(source)[0], schemes(), {}).target
+    output = quote(unused_name(f"{os.path.basename(target or _PLACEHOLDER)}.stripped"))
     return (
         "Conditioning would only hide this. Strip it with "
         f"`noisetap read {source} | perl -0777 -pe '{program}' > {output}`"

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from noisetap._util import format_size
+from noisetap.audit._finding import Finding
 from noisetap.audit.diagnosis._bell import find_bell
 from noisetap.audit.diagnosis._capture import Capture, covering
 from noisetap.audit.diagnosis._constant import MIN_RAW_LENGTH
-from noisetap.audit.diagnosis._finding import Finding
 from noisetap.audit.diagnosis._model import Model, nats
 from noisetap.stats.standard import GRAM, collision_entropy
 

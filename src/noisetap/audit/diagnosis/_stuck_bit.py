@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from noisetap.audit._finding import Finding, listed
 from noisetap.audit.diagnosis._capture import Capture, Mask, stretches
-from noisetap.audit.diagnosis._finding import Finding, listed
 from noisetap.audit.diagnosis._model import SURE_NATS, Model
 from noisetap.audit.diagnosis._positions import columns, name_bit, significance, widths
 from noisetap.audit.diagnosis._remedies import address, condition, is_rearranged
@@ -15,7 +15,7 @@ from noisetap.stats.standard import Run
 MIN_RUN_RATIO = 8
 # Rows enough to tell a bit that never moves from one that seldom does.
 _ROWS = 1 << 14
-_BROKEN = "Suspect a broken data line, or a port set to 7 bits. Von Neumann cannot repair it."
+_BROKEN = "a broken data line, or a port set to 7 bits. Von Neumann cannot repair it."
 
 
 def in_bytes(capture: Capture) -> Model | None:
@@ -36,11 +36,11 @@ def in_bytes(capture: Capture) -> Model | None:
         end = "the end" if run.stop == counts.size else f"{capture.place(run.stop):,}"
         since = f" from about byte {capture.place(run.start):,} to {end}"
     keep = _keep(capture, np.array([bit not in runs for bit in range(8)]))
-    remedy = f"{_BROKEN} {keep}"
+    remedy = f"Suspect {_BROKEN} {keep}"
     if all(capture.info.fixed_bits >> bit & 1 for bit in runs):
         remedy = f"The device's raw format fixes it by design. {condition(capture.info)}"
     elif list(runs) == [7] and not since and not run.value:
-        remedy = f"A file of 7-bit samples needs --sample-bits 7. Otherwise s{_BROKEN[1:]}"
+        remedy = f"A file of 7-bit samples needs --sample-bits 7. Otherwise suspect {_BROKEN}"
 
     def undo() -> Capture:
         stuck = np.zeros((capture.data.size, 8), bool)

@@ -5,11 +5,11 @@ import string
 
 import numpy as np
 
+from noisetap.audit._finding import Finding
 from noisetap.audit.diagnosis import _repeats
 from noisetap.audit.diagnosis._bell import find_bell
 from noisetap.audit.diagnosis._capture import Capture
 from noisetap.audit.diagnosis._constant import is_mostly_constant
-from noisetap.audit.diagnosis._finding import Finding
 from noisetap.audit.diagnosis._model import Model
 
 _ALPHABETS = (

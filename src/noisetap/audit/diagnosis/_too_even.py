@@ -1,7 +1,7 @@
 """`too-even`: counts that are closer to equal than chance allows."""
 
+from noisetap.audit._finding import Finding
 from noisetap.audit.diagnosis._capture import Capture
-from noisetap.audit.diagnosis._finding import Finding
 from noisetap.audit.diagnosis._model import Model, nats, strongest
 from noisetap.audit.diagnosis._remedies import NO_ENTROPY
 from noisetap.stats import chi_square

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
+from noisetap.audit._finding import Finding
 from noisetap.audit.diagnosis._capture import Capture, Floats, Integers
-from noisetap.audit.diagnosis._finding import Finding
 from noisetap.audit.diagnosis._model import Model, coin_gain, evidence, steady, strongest
 from noisetap.audit.diagnosis._remedies import condition
 from noisetap.stats.standard import STANDARD_MIN_BYTES, near_half

@@ -8,7 +8,6 @@ from rich.cells import cell_len, set_cell_size
 from noisetap._util import describe_origin, format_size, printable
 from noisetap.audit.report._report import Report
 from noisetap.audit.report._terminal import wrapped
-from noisetap.audit.report._view import View
 
 _WORST_FIRST = ("error", "fail", "inconclusive", "pass")
 _HEADINGS = ("verdict", "source", "size", "ones", "correlation", "min-entropy", "finding")
@@ -34,6 +33,8 @@ class Comparison:
     rows: list[Row] = field(default_factory=list)
 
     def add(self, report: Report) -> None:
+        from noisetap.audit.report._view import View
+
         view, info = View(report), report.info
         estimate, has_ones = view.estimate, bool(report.bytes and not view.rolls)
         ones = view.counts.share_of_ones if has_ones else None

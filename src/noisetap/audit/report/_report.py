@@ -7,9 +7,9 @@ from typing import Any, Literal
 from noisetap.audit import _faces
 from noisetap.audit._batteries import BatteryResult
 from noisetap.audit._dice import Rolls
+from noisetap.audit._finding import SURE, Finding
 from noisetap.audit._intake import EarlyStop
 from noisetap.audit._scan import Scan
-from noisetap.audit.diagnosis import SURE, Finding, diagnose
 from noisetap.source import Info, now
 from noisetap.stats import Check
 
@@ -204,18 +204,12 @@ def _part(result: BatteryResult, tests: list[CheckResult], size: int) -> Battery
 
 
 def _diagnosed(found: Scan, info: Info, weakest: float) -> list[Finding]:
-    if (counts := found.tallies.get("standard")) is None:
+    if found.patterns is None:
         return []
-    fixed_bits = 0 if info.yields else info.fixed_bits
-    return diagnose(
-        counts,
-        found.repeats,
-        fixed_bits,
-        weakest,
-        head=found.head,
-        patterns=found.patterns,
-        info=info,
-    )
+    from noisetap.audit.diagnosis import diagnose
+
+    counts = found.tallies["standard"]
+    return diagnose(counts, found.repeats, found.patterns, found.head, info, weakest)
 
 
 def _unexplained(tests: list[CheckResult], is_diagnosed: bool) -> Finding:

@@ -3,9 +3,7 @@
 import re
 import textwrap
 
-from rich.cells import cell_len
-from rich.console import Console
-from rich.text import Text
+from rich.cells import cell_len, set_cell_size
 
 from noisetap._util import describe_origin, format_size, printable
 from noisetap.audit.report._report import CheckResult, Report
@@ -68,12 +66,28 @@ def _remedy(text: str) -> list[str]:
 def wrapped(label: str, text: str, most: int = _LINES) -> list[str]:
     """The text in a column beside its label, on up to `most` lines."""
     width = COLUMNS - len(label)
-    rows = list(Text(printable(text)).wrap(Console(), width))
+    rows = _rows(printable(text), width)
     if len(rows) > most:
-        rows[most - 1].truncate(width - 3, overflow="crop")
-        rows[most - 1].append("...")
+        rows[most - 1] = _cropped(rows[most - 1], width - 3) + "..."
     labels = [label, *[" " * len(label)] * (most - 1)]
-    return [(left + row.plain).rstrip() for left, row in zip(labels, rows, strict=False)]
+    return [(left + row).rstrip() for left, row in zip(labels, rows, strict=False)]
+
+
+def _rows(text: str, width: int) -> list[str]:
+    """Wraps by cells of the screen, which textwrap cannot. Rich's console is slow to load."""
+    rows = [""]
+    for word in re.findall(r"\s*\S+\s*", text):
+        if rows[-1] and cell_len(rows[-1] + word.rstrip()) > width:
+            rows.append("")
+        while cell_len(word.rstrip()) > width:
+            part = _cropped(word, width).rstrip() or word[0]
+            rows[-1:], word = [part, ""], word[len(part) :]
+        rows[-1] += word
+    return rows
+
+
+def _cropped(text: str, width: int) -> str:
+    return set_cell_size(text, min(width, cell_len(text)))
 
 
 def _fitting(entries: list[list[str]], room: int) -> list[list[str]]:

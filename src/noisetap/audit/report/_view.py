@@ -1,14 +1,14 @@
 """The audited data as its owner thinks of it: as rolls, as samples, or else as bytes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from noisetap._core import cached_property
-from noisetap.audit._samples import codes
 from noisetap.audit.report._report import Report
+from noisetap.formats import unpack
 from noisetap.stats.standard import Counts
 
 Floats = NDArray[np.floating[Any]]
@@ -63,8 +63,8 @@ class View:
         """The first rolls, samples or bytes, as they are packed."""
         if self.rolls:
             return self.rolls.head
-        is_whole = self.bits == self.report.info.sample_bits
-        return codes(self.scan.head, self.report.info) if is_whole else self.data
+        info = replace(self.report.info, sample_signed=False, sample_range=None)
+        return unpack(self.scan.head, info) if self.bits == info.sample_bits else self.data
 
     @cached_property
     def ranks(self) -> NDArray[np.uint64]:

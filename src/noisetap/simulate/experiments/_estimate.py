@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from noisetap._util import describe_origin
+from noisetap._util import describe_origin, whole_number
 from noisetap.errors import UsageError
-from noisetap.simulate._checks import Floats, finite_array, fraction, whole_number
+from noisetap.simulate._checks import Floats, finite_array, fraction
 from noisetap.source import Info
 
 Kind = Literal["mean", "proportion", "paired proportions"]

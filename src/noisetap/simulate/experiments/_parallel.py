@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 
 from noisetap._util import Submitted
 from noisetap.errors import NoisetapError, UsageError
-from noisetap.simulate.experiments._conduct import Conduct
+from noisetap.simulate.experiments._escapes import EscapeCheck
 from noisetap.simulate.experiments._replication import Models, Replication
 from noisetap.simulate.experiments._row import Row
 
@@ -29,7 +29,7 @@ def run_on(
     models: Models,
     replications: Iterator[Replication],
     count: int,
-    conduct: Conduct,
+    escapes: EscapeCheck,
 ) -> Generator[list[Row]]:
     """The rows of the next `count` replications. Closing this cancels those not yet begun.
 
@@ -46,7 +46,7 @@ def run_on(
                 count -= len(share)
             outcome = _result(pending[0])
             pending.popleft()
-            conduct.add(outcome.conduct)
+            escapes.add(outcome.escapes)
             yield from outcome.rows
             if outcome.error is not None:
                 raise outcome.error
@@ -76,12 +76,12 @@ def _workers(executor: Any) -> int:
 class _TaskResult:
     rows: list[list[Row]]
     seconds: float
-    conduct: Conduct
+    escapes: EscapeCheck
     error: Exception | None
 
     def __reduce__(self) -> tuple[Any, ...]:
         error = self.error and _portable(self.error)
-        return _TaskResult, (self.rows, self.seconds, self.conduct, error)
+        return _TaskResult, (self.rows, self.seconds, self.escapes, error)
 
 
 @dataclass
@@ -92,14 +92,14 @@ class _Task:
     identity: uuid.UUID = field(default_factory=uuid.uuid4)
 
     def __call__(self) -> _TaskResult:
-        start, rows, conduct, failure = time.perf_counter(), [], Conduct(), None
+        start, rows, escapes, failure = time.perf_counter(), [], EscapeCheck(), None
         try:
-            with conduct.watching():
+            with escapes.watching():
                 for replication in self.replications:
-                    rows.append(replication.run(self.models, conduct))
+                    rows.append(replication.run(self.models, escapes))
         except Exception as error:
             failure = error
-        return _TaskResult(rows, time.perf_counter() - start, conduct, failure)
+        return _TaskResult(rows, time.perf_counter() - start, escapes, failure)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Only pickling shows that an executor leaves the process, and each mangles an error

@@ -8,7 +8,7 @@ from typing import Any
 from noisetap import errors
 from noisetap._core import Cursor, Filler, Lanes, Usage
 from noisetap.errors import EndOfStream
-from noisetap.simulate.experiments._conduct import Conduct
+from noisetap.simulate.experiments._escapes import EscapeCheck
 from noisetap.simulate.experiments._row import Row, as_row, paired
 from noisetap.stream import Stream
 
@@ -27,26 +27,26 @@ class Replication:
     has_part: bool
     antithetic: bool
 
-    def run(self, models: Models, conduct: Conduct) -> list[Row]:
+    def run(self, models: Models, escapes: EscapeCheck) -> list[Row]:
         # Scenarios share the table of lanes, so a name means the same bytes in whatever order
         # they ask for their substreams.
         lanes = Lanes(self.cursor.partition.lanes.count)
         rows = []
         for name, model in models.items():
-            call = partial(self._call, name, model, lanes, conduct)
-            row = call(is_mirrored=False)
+            call = partial(self._call, name, model, lanes, escapes)
+            row = call(is_antithetic=False)
             rows.append(
-                paired(row, call(is_mirrored=True), self.number) if self.antithetic else row
+                paired(row, call(is_antithetic=True), self.number) if self.antithetic else row
             )
         return rows
 
     def _call(
-        self, name: str, model: Model, lanes: Lanes, conduct: Conduct, *, is_mirrored: bool
+        self, name: str, model: Model, lanes: Lanes, escapes: EscapeCheck, *, is_antithetic: bool
     ) -> Row:
         usage = Usage(is_replication=True)
         try:
             # Closing raises a failure that compiled code has kept from the model.
-            with self._open(lanes, usage, is_mirrored) as stream:
+            with self._open(lanes, usage, is_antithetic) as stream:
                 result = model(stream)
             self.cursor.check_usable()
             row = as_row(result)
@@ -60,17 +60,17 @@ class Replication:
             if kind is EndOfStream and usage.part_ran_out:
                 message += "; a lower n gives each replication a longer part"
             raise kind(message) from error
-        conduct.note_call(name, drew=usage.has_drawn)
+        escapes.note_call(name, drew=usage.has_drawn)
         return row
 
-    def _open(self, lanes: Lanes, usage: Usage, is_mirrored: bool) -> Stream:
+    def _open(self, lanes: Lanes, usage: Usage, is_antithetic: bool) -> Stream:
         if self.has_part:
             (cursor,) = self.cursor.parts(1)
             cursor.partition.lanes = lanes
         else:
             cursor = self.cursor.substream((self.number,))
         cursor.usage = usage
-        cursor.is_mirrored ^= is_mirrored
+        cursor.is_antithetic ^= is_antithetic
         return Stream(cursor)
 
 

@@ -5,10 +5,10 @@ from concurrent.futures import Executor
 from itertools import islice
 from typing import TYPE_CHECKING, Self
 
-from noisetap._util import as_executor
+from noisetap._util import as_executor, whole_number
 from noisetap.errors import UsageError
-from noisetap.simulate._checks import check_stream, whole_number
-from noisetap.simulate.experiments._conduct import Conduct
+from noisetap.simulate._checks import check_stream
+from noisetap.simulate.experiments._escapes import EscapeCheck
 from noisetap.simulate.experiments._parallel import run_on
 from noisetap.simulate.experiments._replication import Models, replications
 from noisetap.simulate.experiments._row import Row, check_names
@@ -37,7 +37,7 @@ class Runner:
         self._executor = None if executor is None else as_executor(executor)
         self._replications = replications(stream, self.n, bool(antithetic))
         self._replay = stream._cursor.replay
-        self._conduct = Conduct()
+        self._escapes = EscapeCheck()
         self._names: list[str] | None = None
         self._bar = _progress_bar(self.n) if progress else None
 
@@ -55,14 +55,14 @@ class Runner:
             # Threads that recorded this run may have gone past the replication that met the target.
             self._replay.stop_counting()
         if error is None:
-            self._conduct.warn_of_escapes()
+            self._escapes.warn_of_any()
 
     def rows(self, models: Models, count: int) -> Generator[list[Row]]:
         """For each of the next `count` replications, the outputs of each model."""
         if self._executor is None:
             results = self._run_here(models, count)
         else:
-            results = run_on(self._executor, models, self._replications, count, self._conduct)
+            results = run_on(self._executor, models, self._replications, count, self._escapes)
         try:
             for rows in results:
                 self._check_names(rows)
@@ -73,9 +73,9 @@ class Runner:
             results.close()
 
     def _run_here(self, models: Models, count: int) -> Generator[list[Row]]:
-        with self._conduct.watching():
+        with self._escapes.watching():
             for replication in islice(self._replications, count):
-                yield replication.run(models, self._conduct)
+                yield replication.run(models, self._escapes)
 
     def _check_names(self, rows: list[Row]) -> None:
         self._names = self._names or sorted(rows[0])

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from noisetap._util import whole_number
 from noisetap.errors import UsageError
-from noisetap.simulate._checks import Floats, finite_array, whole_number
+from noisetap.simulate._checks import Floats, finite_array
 from noisetap.simulate.experiments._estimate import Estimate, summarise
 
 _FALSE_ALARM = 0.001

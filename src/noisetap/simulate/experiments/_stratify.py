@@ -8,8 +8,9 @@ from typing import Literal, TypedDict, Unpack, overload
 
 import numpy as np
 
+from noisetap._util import whole_number
 from noisetap.errors import UsageError
-from noisetap.simulate._checks import Floats, positive, probability_array, whole_number
+from noisetap.simulate._checks import Floats, positive, probability_array
 from noisetap.simulate.experiments._estimate import Estimate, Outputs, share_saved
 from noisetap.simulate.experiments._replicate import NamedOutputs, OneOutput
 from noisetap.simulate.experiments._replication import Model
@@ -23,7 +24,7 @@ Allocation = Literal["proportional", "optimal"]
 _MIN_IN_A_STRATUM = 2
 _MIN_PILOT = 10
 # A pilot can miss what makes a stratum vary, so this much is still shared out by probability.
-_HEDGE = 0.1
+_PROPORTIONAL_SHARE = 0.1
 
 
 class _Options(TypedDict, total=False):
@@ -105,7 +106,9 @@ def stratify(
             first = next(iter(trials[0]))
             weights = probabilities * [each[first].so_far().standard_error for each in trials]
             if weights.any():
-                shares = (1 - _HEDGE) * weights / weights.sum() + _HEDGE * probabilities
+                shares = (
+                    1 - _PROPORTIONAL_SHARE
+                ) * weights / weights.sum() + _PROPORTIONAL_SHARE * probabilities
         counts = _apportion(runner.n - runner.done, shares)
         results = [run(name, count) for name, count in zip(models, counts, strict=True)]
 

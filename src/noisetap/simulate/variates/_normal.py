@@ -19,10 +19,10 @@ class _InPairs(Sampler):
     def __init__(self, loc: float = 0.0, scale: float = 1.0) -> None:
         self._loc = finite("loc", loc)
         self._scale = positive("scale", scale)
-        self._spares: PerStream[float] = PerStream(is_random=True)
+        self._spares: PerStream[float] = PerStream()
 
     def _many(self, stream: Stream, count: int) -> NDArray[Any]:
-        with self._spares.of(stream) as slot:
+        with self._spares.of(stream, is_random=True) as slot:
             spare = [] if slot.value is None else [slot.value]
             pairs = self._pairs(stream, (count - len(spare) + 1) // 2)
             values: Floats = np.append(spare, pairs)

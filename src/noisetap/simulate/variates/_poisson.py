@@ -42,6 +42,9 @@ class PoissonProcess:
         [8.36, 9.86, 9.94]
     """
 
+    # Pickles of release 0.1.0 have no period.
+    _period: float | None = None
+
     def __init__(
         self,
         rate: float | Mapping[Any, float] | Callable[[Any], Any] | None = None,

@@ -11,8 +11,9 @@ from typing import Any, Generic, NoReturn, TypeVar, overload
 import numpy as np
 from numpy.typing import NDArray
 
+from noisetap._util import whole_number
 from noisetap.errors import HealthError, UsageError
-from noisetap.simulate._checks import Floats, check_stream, whole_number
+from noisetap.simulate._checks import Floats, check_stream
 from noisetap.stream import Stream
 
 SMALLEST_UNIFORM = 2.0**-53
@@ -122,28 +123,26 @@ class PerStream(Generic[_Value]):
     """A sampler's memory, kept apart for each stream so that replications stay independent.
 
     Args:
-        is_random: Whether it is made from the stream's bytes.
         ancestors: The names of the memories that this is a copy of.
     """
 
-    def __init__(self, is_random: bool, ancestors: tuple[str, ...] = ()) -> None:
-        self._is_random = is_random
+    def __init__(self, ancestors: tuple[str, ...] = ()) -> None:
         self._names = (uuid.uuid4().hex, *ancestors)
         self._slots: weakref.WeakKeyDictionary[Stream, Slot[_Value]] = weakref.WeakKeyDictionary()
 
     @contextmanager
-    def of(self, stream: Stream) -> Iterator[Slot[_Value]]:
-        """The stream's slot, with the stream locked."""
+    def of(self, stream: Stream, *, is_random: bool) -> Iterator[Slot[_Value]]:
+        """The stream's slot, with the stream locked. A value `is_random` if made from its bytes."""
         cursor = stream._cursor
         with cursor.lock:
             cursor.check_usable()
             if (slot := self._slots.get(stream)) is None:
-                slot = self._slots[stream] = Slot(self._is_random)
+                slot = self._slots[stream] = Slot(is_random)
                 slot.value = cursor.leftovers.attach(slot, *self._names)
             yield slot
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return PerStream, (self._is_random, self._names)
+        return PerStream, (self._names,)
 
 
 def check_sampled(stream: Stream) -> None:

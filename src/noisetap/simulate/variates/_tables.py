@@ -114,7 +114,7 @@ class Empirical(OneUniformSampler):
         self._data: NDArray[Any] = finite_array("data", data, minimum=1 + (method == "interpolate"))
         if method != "interpolate" and np.asarray(data).dtype.kind in "iu":
             self._data = _widened(np.array(data))
-        self._replayed: PerStream[int] = PerStream(is_random=False)
+        self._replayed: PerStream[int] = PerStream()
         if method == "replay":
             self._width = None
         else:
@@ -126,7 +126,7 @@ class Empirical(OneUniformSampler):
     def _many(self, stream: Stream, count: int) -> NDArray[Any]:
         if self._method != "replay":
             return super()._many(stream, count)
-        with self._replayed.of(stream) as slot:
+        with self._replayed.of(stream, is_random=False) as slot:
             start = slot.value or 0
             if start + count > self._data.size:
                 raise EndOfStream(

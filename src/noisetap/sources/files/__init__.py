@@ -2,7 +2,7 @@
 
 from noisetap.formats import Reading
 from noisetap.source import Source
-from noisetap.sources.files._decoded import Decoded, Live, examine
+from noisetap.sources.files._decoded import Decoded, LiveDecoded, detect_layout
 from noisetap.sources.files._inputs import RegularFile, open_input
 
 __all__ = ["decoded", "open_file"]
@@ -18,8 +18,8 @@ def decoded(source: Source, reading: Reading, name: str) -> Source:
     """The samples that the bytes of `source` stand for. Errors call it `name`."""
     try:
         path = source.path if isinstance(source, RegularFile) else None
-        upstream, layout = examine(source, reading, name, path)
-        kind = Live if source.info.live else Decoded
+        upstream, layout = detect_layout(source, reading, name, path)
+        kind = LiveDecoded if source.info.live else Decoded
         return kind(upstream, layout, reading, name)
     except BaseException:
         source.close()

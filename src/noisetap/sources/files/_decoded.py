@@ -1,4 +1,4 @@
-"""A source and the layers that read it, as a source."""
+"""Decodes a source's bytes, such as text or a compressed file, into packed samples."""
 
 import math
 import warnings
@@ -16,11 +16,14 @@ from noisetap.sources.files._inputs import MIN_FETCH
 _MAX_PEEKED = 64 << 20
 _PEEK = 512
 _MAX_EVENTS = 100
+_INTERRUPTED = "reading was interrupted; open it again"
 # Readings hold far less entropy than they have bits, so no more is claimed unless the user does.
 _CLAIM_PER_READING = 1.0
 
 
-def examine(source: Source, reading: Reading, name: str, path: str | None) -> tuple[Source, Layout]:
+def detect_layout(
+    source: Source, reading: Reading, name: str, path: str | None
+) -> tuple[Source, Layout]:
     """The source from its start, and how to read it."""
     pieces: Callable[[], Iterator[bytes]]
     if source.repeatable:
@@ -78,7 +81,7 @@ class _Peeked(Source):
 
 
 @dataclass
-class _Findings:
+class _Shared:
     """What reading has shown so far. All readers of one file share it."""
 
     length: int | None = None
@@ -93,13 +96,13 @@ class Decoded(Source):
         layout: Layout,
         reading: Reading,
         name: str,
-        findings: _Findings | None = None,
+        shared: _Shared | None = None,
     ) -> None:
         self._upstream, self._layout, self._reading, self._name = upstream, layout, reading, name
-        self._findings = findings or _Findings()
+        self._shared = shared or _Shared()
         self._start()
         for remark in layout.remarks:
-            self._say("layout", f"{name}: {remark}")
+            self._warn_once("layout", f"{name}: {remark}")
 
     def _start(self) -> None:
         self._layers: list[Layer] = []
@@ -110,15 +113,15 @@ class Decoded(Source):
 
     @property
     def info(self) -> Info:
-        info, layout, findings = self._upstream.info, self._layout, self._findings
-        device = {"sample_bits": self._reading.sample_bits, "leftover_bits": findings.leftover_bits}
+        info, layout, shared = self._upstream.info, self._layout, self._shared
+        device = {"sample_bits": self._reading.sample_bits, "leftover_bits": shared.leftover_bits}
         return replace(
             info,
-            description=info.description + f" ({layout.note})" * bool(layout.note),
+            description=f"{info.description} ({layout.note})" if layout.note else info.description,
             format=layout.format,
             device={**info.device, **{name: str(each) for name, each in device.items() if each}},
-            events=info.events + findings.events,
-            leftover_bits=findings.leftover_bits,
+            events=info.events + shared.events,
+            leftover_bits=shared.leftover_bits,
             fixed_bits=0 if layout.layers else info.fixed_bits,
             **layout.samples,
         )
@@ -127,10 +130,10 @@ class Decoded(Source):
         if not self._layout.layers:
             return self._upstream.fetch(size)
         # A pipe gives what it has, as more may be long in coming.
-        least, size = (MIN_FETCH, PIECE) if self.repeatable else (1, min(size, PIECE))
+        min_size, size = (MIN_FETCH, PIECE) if self.repeatable else (1, min(size, PIECE))
         data = bytearray()
         try:
-            while len(data) < least and (piece := self._next_piece(size)) is not None:
+            while len(data) < min_size and (piece := self._next_piece(size)) is not None:
                 data += piece
         except InputError:
             # The error comes again with the next call.
@@ -138,7 +141,7 @@ class Decoded(Source):
                 raise
         except BaseException:
             if data:
-                self._failure = "reading was interrupted; open it again"
+                self._failure = _INTERRUPTED
             raise
         return bytes(data)
 
@@ -147,7 +150,7 @@ class Decoded(Source):
             raise InputError(f"{self._name}: {self._failure}")
         if self._pieces is None:
             for remark in (remark for layer in self._layers for remark in layer.remarks):
-                self._say("skipped", f"{self._name}: {remark}")
+                self._warn_once("skipped", f"{self._name}: {remark}")
             if self._has_ended:
                 self._note_ending()
                 return None
@@ -155,7 +158,7 @@ class Decoded(Source):
             data = self._upstream.fetch(size)
             self._pieces, self._has_ended = through(self._layers, data), not data
         # A generator that has raised would seem to have ended, so the failure is kept.
-        self._failure = "reading was interrupted; open it again"
+        self._failure = _INTERRUPTED
         try:
             piece = next(self._pieces, None)
         except InputError as error:
@@ -167,20 +170,20 @@ class Decoded(Source):
         self._count += len(piece or b"")
         return piece or b""
 
-    def _say(self, kind: str, message: str) -> None:
-        events = self._findings.events
+    def _warn_once(self, kind: str, message: str) -> None:
+        events = self._shared.events
         if all(event.message != message for event in events):
-            self._findings.events = (*events[1 - _MAX_EVENTS :], Event(kind, message))
+            self._shared.events = (*events[1 - _MAX_EVENTS :], Event(kind, message))
             warnings.warn(message, stacklevel=1)
 
     def _note_ending(self) -> None:
-        findings, last = self._findings, self._layers[-1]
-        findings.length = self._count
+        shared, last = self._shared, self._layers[-1]
+        shared.length = self._count
         if isinstance(last, Packer) and last.leftover:
-            findings.leftover_bits = last.leftover
+            shared.leftover_bits = last.leftover
             # The stage that makes bytes of a range uses these bits too.
             if "default_debias" not in self._layout.samples:
-                self._say(
+                self._warn_once(
                     "leftover",
                     f"{self._name} ends with bits that do not fill a byte ({last.leftover}); "
                     "they are left out of its bytes",
@@ -192,11 +195,11 @@ class Decoded(Source):
     def length(self) -> int | None:
         if (length := self._upstream.length()) is None or not self._layout.layers:
             return length
-        if self._findings.length is None:
+        if self._shared.length is None:
             with closing(self.rewound()) as scanner:
                 while scanner.fetch(PIECE):
                     pass
-        return self._findings.length
+        return self._shared.length
 
     @property
     def repeatable(self) -> bool:
@@ -204,13 +207,13 @@ class Decoded(Source):
 
     def rewound(self) -> Source:
         upstream = self._upstream.rewound()
-        return Decoded(upstream, self._layout, self._reading, self._name, self._findings)
+        return Decoded(upstream, self._layout, self._reading, self._name, self._shared)
 
     def close(self) -> None:
         self._upstream.close()
 
 
-class Live(Decoded):
+class LiveDecoded(Decoded):
     """The samples of a running device, such as a board that prints its readings."""
 
     _held = b""
@@ -236,7 +239,7 @@ class Live(Decoded):
     def reconnect(self) -> None:
         device = self._upstream.upstream if isinstance(self._upstream, _Peeked) else self._upstream
         device.reconnect()
-        upstream, layout = examine(device, self._reading, self._name, None)
+        upstream, layout = detect_layout(device, self._reading, self._name, None)
         if (layout.format, layout.samples) != (self._layout.format, self._layout.samples):
             raise SourceError(
                 f"{self._name} came back sending {layout.format}, not {self._layout.format}; "

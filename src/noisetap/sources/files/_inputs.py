@@ -2,7 +2,6 @@
 
 import copy
 import os
-import select
 import stat
 import sys
 import zlib
@@ -11,23 +10,25 @@ from contextlib import contextmanager
 from io import FileIO
 from typing import Any, Self
 
+from noisetap._platform import STANDARD_INPUT_PATHS, PipeReader, file_mode, open_pipe, read_at
+from noisetap._util import slices
 from noisetap.errors import InputError, SourceTimeoutError
 from noisetap.source import Info, Source
 
 MIN_FETCH = 1 << 16
 
 
-class Input(Source):
+class NamedSource(Source):
     name: str
     """What errors call it."""
 
 
-def open_input(path: str, timeout: float) -> Input:
-    name = "standard input" if path == "-" else path
+def open_input(path: str, timeout: float) -> NamedSource:
+    name = "standard input" if path in STANDARD_INPUT_PATHS else path
     with _reading(name):
-        if path == "-":
+        if path in STANDARD_INPUT_PATHS:
             return Pipe(_standard_input(), name, timeout)
-        mode = os.stat(path).st_mode
+        mode = file_mode(path)
         if stat.S_ISREG(mode):
             return RegularFile(path)
         if stat.S_ISDIR(mode):
@@ -37,8 +38,7 @@ def open_input(path: str, timeout: float) -> Input:
                 f"{path} is a device, not a file; open it as device:{path}, "
                 f"or as serial:{path} if it is a serial port"
             )
-        # Without O_NONBLOCK, opening a FIFO would wait for its writer with no deadline.
-        return Pipe(FileIO(os.open(path, os.O_RDONLY | os.O_NONBLOCK)), name, timeout)
+        return Pipe(open_pipe(path), name, timeout)
 
 
 def _standard_input() -> FileIO:
@@ -61,7 +61,7 @@ def _reading(name: str) -> Iterator[None]:
         ) from error
 
 
-class RegularFile(Input):
+class RegularFile(NamedSource):
     """Read by offset, since a forked child would share a file position."""
 
     def __init__(self, path: str) -> None:
@@ -82,7 +82,7 @@ class RegularFile(Input):
             if self._file is None:
                 self._file = FileIO(self.path)
                 is_same = _checksum(self._file) == self._checksum
-            data = os.pread(self._file.fileno(), size, offset)
+            data = read_at(self._file.fileno(), size, offset)
             if is_same and _stamp(self._file) == self._stamp:
                 return data
         self.close()
@@ -127,13 +127,13 @@ def _stamp(file: FileIO) -> tuple[int, int]:
 
 def _checksum(file: FileIO) -> int:
     """Tells apart files of one size that were written within one tick of the file clock."""
-    return zlib.crc32(os.pread(file.fileno(), MIN_FETCH, 0))
+    return zlib.crc32(read_at(file.fileno(), MIN_FETCH, 0))
 
 
-class Pipe(Input):
+class Pipe(NamedSource):
     def __init__(self, file: FileIO, name: str, timeout: float) -> None:
         self.name = name
-        self._file = file
+        self._reader = PipeReader(file)
         self._timeout = timeout
         self._has_ended = False
 
@@ -144,18 +144,15 @@ class Pipe(Input):
     def fetch(self, size: int) -> bytes:
         if self._has_ended:
             return b""
-        poll = select.poll()
-        poll.register(self._file, select.POLLIN)
         with _reading(self.name):
-            is_ready = poll.poll(1000 * self._timeout)
-            data: bytes | None = self._file.read(max(size, MIN_FETCH)) if is_ready else None
-        if data is None:
-            raise SourceTimeoutError(
-                f"{self.name} sent nothing for {self._timeout:g} s; check the program that writes "
-                "to it, or allow longer with the option timeout=SECONDS"
-            )
-        self._has_ended = not data
-        return data
+            for seconds in slices(self._timeout):
+                if (data := self._reader.read(max(size, MIN_FETCH), seconds)) is not None:
+                    self._has_ended = not data
+                    return data
+        raise SourceTimeoutError(
+            f"{self.name} sent nothing for {self._timeout:g} s; check the program that writes "
+            "to it, or allow longer with the option timeout=SECONDS"
+        )
 
     def close(self) -> None:
-        self._file.close()
+        self._reader.close()

@@ -19,14 +19,14 @@ _MAX_MODULUS_BITS = 1024
 _BELOW_ONE = math.nextafter(1, 0)
 
 
-def within(name: str, value: int, least: int, most: int | None = None) -> int:
+def within(name: str, value: int, low: int, high: int | None = None) -> int:
     """`value` as a Python integer, whose products cannot overflow."""
     try:
         number = operator.index(value)
     except TypeError:
         raise UsageError(f"{name} must be an integer, not {value!r}") from None
-    if number < least or (most is not None and number > most):
-        bounds = f"at least {least}" if most is None else f"from {least} to {_short(most)}"
+    if number < low or (high is not None and number > high):
+        bounds = f"at least {low}" if high is None else f"from {low} to {_short(high)}"
         raise UsageError(f"{name} must be {bounds}, not {_short(number)}")
     return number
 

@@ -14,8 +14,8 @@ from noisetap._core import TABLE_LOCK
 from noisetap.errors import EndOfStream, UsageError
 from noisetap.source import Key, key_text
 
-SHORTEST_PERIOD = 1 << 24
-_SMALLEST_BLOCK = 256
+MIN_PERIOD = 1 << 24
+_MIN_BLOCK = 256
 _REMEDY = "use pcg64, which has room for any key"
 
 
@@ -104,9 +104,9 @@ class Segments:
             share = _share(size, depth)
             # An odd spacing, since values a power of two apart are alike where m is one too.
             width = ((size - share) // count - 1) | 1
-            if width < _SMALLEST_BLOCK or not 0 <= number < count:
+            if width < _MIN_BLOCK or not 0 <= number < count:
                 room = "no further integer"
-                if width >= _SMALLEST_BLOCK:
+                if width >= _MIN_BLOCK:
                     room = f"0 to {count - 1:,} in place of {number}"
                 raise UsageError(
                     f"{self._name} has no room for {_called(key)}: its period allows {room}; "

@@ -6,13 +6,14 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
+from noisetap._core import cached_property
 from noisetap.errors import UsageError
 from noisetap.source import Info, Key, Source
 from noisetap.sources.prng._classical import LCG, MiddleSquare
-from noisetap.sources.prng._segments import SHORTEST_PERIOD, Segment, Segments
+from noisetap.sources.prng._segments import MIN_PERIOD, Segment, Segments
 
 _BLOCK = 1 << 14
-_FEWEST_VECTORISED = 64
+_MIN_VECTORISED = 64
 _UNKEYED_REMEDY = 'use pcg64, or open it with cache=":memory:" to deal its bytes out in turn'
 
 
@@ -63,7 +64,7 @@ class Congruential(Source):
 
     @property
     def keyed(self) -> bool:
-        return self._period >= SHORTEST_PERIOD
+        return self._period >= MIN_PERIOD
 
     def derive(self, key: Key) -> Source:
         if not self.keyed:
@@ -91,7 +92,7 @@ def _leading_bytes(generator: LCG, count: int) -> bytes:
     fractions modulo 1, and 64-bit fixed point wraps around in just that way.
     """
     a, c, m, x = generator.a, generator.c, generator.m, generator.state
-    if count >= _FEWEST_VECTORISED:
+    if count >= _MIN_VECTORISED:
         limbs = _geometric_sums(a, m)
         fractions = np.full(count, _fraction(x, m), np.uint64)
         for index, limb in enumerate(limbs):
@@ -125,7 +126,7 @@ class Orbit(Source):
         self._seeded = seeded
         self._position = 0
 
-    @functools.cached_property
+    @cached_property
     def _bytes(self) -> list[bytes]:
         m = self._seeded.m
         return [bytes((value << 8) // m for value in part) for part in self._seeded.orbit()]

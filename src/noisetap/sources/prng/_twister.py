@@ -11,7 +11,7 @@ import numpy as np
 _STATE_WORDS = 624
 _DEGREE = 19_937
 # Below this many words, drawing them is quicker than the polynomial arithmetic.
-_SHORTEST_JUMP = 1 << 26
+_MIN_JUMP = 1 << 26
 
 
 def seeded_twister(seed: int) -> np.random.MT19937:
@@ -22,7 +22,7 @@ def seeded_twister(seed: int) -> np.random.MT19937:
 
 
 def jump_twister(twister: np.random.MT19937, words: int) -> None:
-    if words < _SHORTEST_JUMP:
+    if words < _MIN_JUMP:
         twister.random_raw(words, output=False)
         return
     # The state is a window on one long sequence of words. Moving the window is linear, so a far

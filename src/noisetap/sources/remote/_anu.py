@@ -84,7 +84,7 @@ class Anu(Source):
         self._warn_of_quota(size)
         data, origin = self._retrier.get(self._ask)
         if origin != "remote" and not self._info.predictable:
-            self._admit(origin)
+            self._note_predictable(origin)
         return data
 
     def close(self) -> None:
@@ -103,7 +103,7 @@ class Anu(Source):
                 f"limit in the address, such as budget={_MANY_REQUESTS}"
             )
 
-    def _admit(self, origin: Origin) -> None:
+    def _note_predictable(self, origin: Origin) -> None:
         # Opening makes no request, so this is the first chance to know.
         message = (
             f"{self._endpoint.host} says that its bytes are {origin}: predictable, not for keys; "

@@ -20,7 +20,7 @@ from noisetap.sources.remote import _tls
 
 MAX_REPLY_BYTES = 8 << 20
 _MAX_QUOTED = 240
-_TELLING_KEY_PART = 6
+_KEY_FRAGMENT_LENGTH = 6
 # A reply that misses the deadline may still serve the next read, so it gets longer to finish.
 _TIMEOUTS_TO_FINISH = 4
 _PREDICTABLE: dict[str, Origin] = {
@@ -133,7 +133,7 @@ class Endpoint:
         """Text from the server as one short line, unless it holds a part of the key."""
         line = " ".join("".join(c if c.isprintable() else " " for c in text[:4096]).split())
         line = line[:_MAX_QUOTED]
-        key, width = self._key.lower(), min(len(self._key), _TELLING_KEY_PART)
+        key, width = self._key.lower(), min(len(self._key), _KEY_FRAGMENT_LENGTH)
         if key and any(key[i : i + width] in line.lower() for i in range(len(key) - width + 1)):
             return "text withheld, as it repeats the key"
         return line or "no text"
@@ -246,7 +246,7 @@ class Endpoint:
         """Whether an http URL leads to a TLS server. It is tried once, and never past a proxy."""
         may_be, self._may_be_https = self._may_be_https, False
         is_direct = is_loopback(self.host) or not requests.utils.get_environ_proxies(self.url)
-        return may_be and is_direct and _tls.is_spoken(self.host, urlsplit(self.url).port or 80)
+        return may_be and is_direct and _tls.serves_tls(self.host, urlsplit(self.url).port or 80)
 
 
 class _Session(requests.Session):

@@ -15,7 +15,7 @@ from noisetap.sources.remote._retry import Busy, Retrier, malformed, refusal
 _FIRST_REQUEST = 1 << 12
 _MIN_REQUEST = 1 << 8
 _MAX_REQUEST = 1 << 20
-_BRISK_SHARE_OF_TIMEOUT = 0.05
+_SLOW_SHARE_OF_TIMEOUT = 0.05
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,11 @@ class _Limits:
 class Qrng(Source):
     def __init__(self, endpoint: Endpoint, kind: str | None, budget: int | None) -> None:
         self._endpoint = endpoint
-        self._retrier = Retrier(endpoint, patient=True, budget=budget)
+        self._retrier = Retrier(endpoint, until_timeout=True, budget=budget)
         self._kind = kind
         self._largest_request = _FIRST_REQUEST
         # Reading the capabilities draws no bytes, so it is outside the budget.
-        found = Retrier(endpoint, patient=True).get(self._discover)
+        found = Retrier(endpoint, until_timeout=True).get(self._discover)
         self._prefix, self._limits, self._origin = found
 
     @property
@@ -70,7 +70,7 @@ class Qrng(Source):
         try:
             data = self._retrier.get(attempt)
         finally:
-            if time.monotonic() - start >= _BRISK_SHARE_OF_TIMEOUT * self._endpoint.timeout:
+            if time.monotonic() - start >= _SLOW_SHARE_OF_TIMEOUT * self._endpoint.timeout:
                 self._largest_request = max(self._largest_request // 2, _MIN_REQUEST)
             elif not was_refused:
                 self._largest_request = min(max(self._largest_request, 2 * len(data)), _MAX_REQUEST)

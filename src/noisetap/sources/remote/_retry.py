@@ -9,13 +9,14 @@ from concurrent.futures import Future, wait
 from typing import Any, TypeVar
 
 from noisetap._core import warn
+from noisetap._util import sleep, slices
 from noisetap.errors import QuotaError, RateLimitError, SourceError, UsageError
 from noisetap.sources.remote._http import Endpoint, NoReply, Reply, Unreachable
 
 T = TypeVar("T")
 
 _BACK_OFF = (0.25, 0.5, 1.0)
-_PAUSES_ALLOWED = 4.0
+_MIN_PAUSE_BUDGET = 4.0
 """Seconds that the pauses may always take: enough for every attempt at one request a second."""
 _QUIET_SECONDS = 4.0
 """A longer wait is announced."""
@@ -56,7 +57,8 @@ class Retrier:
     """Makes attempts `interval` seconds apart, until one succeeds or the time is up.
 
     The timeout bounds the waits for the server and, separately, our own pauses. There are three
-    retries, as each may cost quota; a `patient` client goes on while a server is busy or away.
+    retries, as each may cost quota; with `until_timeout` it goes on while a server is busy
+    or away.
 
     An attempt runs in a thread, as a socket's timeout bounds neither a name look-up nor a reply
     that trickles. One that outlasts its caller is kept for the next, so its quota is not wasted.
@@ -67,7 +69,7 @@ class Retrier:
         endpoint: Endpoint,
         interval: float = 0.0,
         *,
-        patient: bool = False,
+        until_timeout: bool = False,
         budget: int | None = None,
         advice: str = "",
     ) -> None:
@@ -79,7 +81,7 @@ class Retrier:
         """Attempts that may have reached the server."""
         self._endpoint = endpoint
         self._interval = interval
-        self._patient = patient
+        self._until_timeout = until_timeout
         self._advice = advice
         self._last_reply = -math.inf
         self._pending: Future[Any] | None = None
@@ -96,7 +98,7 @@ class Retrier:
             result: T = late.result()
             return result
         failure: SourceError | None = None
-        pause, may_pause, is_announced = 0.0, max(timeout, _PAUSES_ALLOWED), False
+        pause, may_pause, is_announced = 0.0, max(timeout, _MIN_PAUSE_BUDGET), False
         for retries in itertools.count():
             self._check_budget()
             pause = max(pause, self._last_reply + self._interval - time.monotonic())
@@ -105,7 +107,7 @@ class Retrier:
             if pause and not is_announced and time.monotonic() + pause - start > _QUIET_SECONDS:
                 is_announced = True
                 self._announce(failure)
-            time.sleep(pause)
+            sleep(pause)
             may_pause -= pause
             deadline += pause
             self._start(attempt)
@@ -121,7 +123,7 @@ class Retrier:
                 return result
             pause = max(_BACK_OFF[min(retries, len(_BACK_OFF) - 1)], after)
             left = min(start + timeout - time.monotonic(), may_pause)
-            if self._patient and may_pass and left >= _BACK_OFF[0]:
+            if self._until_timeout and may_pass and left >= _BACK_OFF[0]:
                 # A rate limit says when it will end. For an outage, Retry-After is a guess.
                 if not isinstance(failure, RateLimitError) or after <= left:
                     pause = min(pause, left)
@@ -173,11 +175,15 @@ class Retrier:
         outcome = self._pending
         assert outcome is not None
         left = deadline - time.monotonic()
-        if left > _QUIET_SECONDS and not wait([outcome], _QUIET_SECONDS).done:
+        if left > _QUIET_SECONDS and not _ends_within(outcome, _QUIET_SECONDS):
             warn(
                 f"waiting for up to {self._endpoint.timeout:g} s for {self._endpoint.host} to reply"
             )
-        if not wait([outcome], deadline - time.monotonic()).done:
+        if not _ends_within(outcome, deadline - time.monotonic()):
             raise self._endpoint.too_slow()
         self._pending = None
         return outcome
+
+
+def _ends_within(outcome: Future[Any], seconds: float) -> bool:
+    return any(wait([outcome], length).done for length in slices(seconds))

@@ -49,7 +49,7 @@ def client_fault(error: ssl.SSLError, has_certificate: bool) -> str | None:
     return None
 
 
-def is_spoken(host: str, port: int) -> bool:
+def serves_tls(host: str, port: int) -> bool:
     """Whether the port presents a certificate. None is trusted, so no more is ever sent."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     try:

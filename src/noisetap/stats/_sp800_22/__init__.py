@@ -9,17 +9,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from noisetap.errors import UsageError
+from noisetap.stats._arguments import MIN_SEQUENCE_BITS, SEQUENCE_BITS, check_sequence_bits
 from noisetap.stats._check import Check
 from noisetap.stats._sp800_22._second_level import Sp80022Row, Summary
-from noisetap.stats._sp800_22._sequence import SEQUENCE_BITS, Bits
+from noisetap.stats._sp800_22._sequence import Bits
 from noisetap.stats._sp800_22._tests import ROWS, TESTS, run_tests
 from noisetap.stats._tally import Battery, Data, Tally, byte_view
 from noisetap.stats._workers import workers
 
-__all__ = ["SEQUENCE_BITS", "Sp80022", "Sp80022Result", "Sp80022Row", "Sp80022Sequence", "sp800_22"]
-
-SHORTEST, LONGEST = 104, 100_000_000
+__all__ = ["Sp80022", "Sp80022Result", "Sp80022Row", "Sp80022Sequence", "sp800_22"]
 
 
 @dataclass(frozen=True)
@@ -103,12 +101,7 @@ class Sp80022(Battery[Progress, Sp80022Result]):
     """How many sequences keep their own p-values, which bounds the memory."""
 
     def __post_init__(self) -> None:
-        bits = self.sequence_bits
-        if not isinstance(bits, int) or bits % 8 or not SHORTEST <= bits <= LONGEST:
-            raise UsageError(
-                f"a sequence cannot have {bits!r} bits;"
-                f" give a multiple of 8 from {SHORTEST} to {LONGEST:,}"
-            )
+        check_sequence_bits(self.sequence_bits)
 
     @property
     def frame(self) -> int:
@@ -121,7 +114,7 @@ class Sp80022(Battery[Progress, Sp80022Result]):
     def finish(self, tally: Tally[Progress, Sp80022Result]) -> Sp80022Result:
         progress = tally.counts or self._test(memoryview(tally.tail))
         summary, n = progress.summary, progress.kept[0].n
-        count = summary.sequences if n >= SHORTEST else 0
+        count = summary.sequences if n >= MIN_SEQUENCE_BITS else 0
         rows, checks = summary.rows(self.corrected), tuple(summary.check(t, n) for t in TESTS)
         return Sp80022Result(n, count, self.corrected, progress.kept[:count], rows, checks)
 
@@ -147,6 +140,9 @@ def sp800_22(
         corrected: Whether to replace the inexact constants of NIST's STS 2.1.2. Otherwise the
             figures are those that STS gives.
         executor: Where the tests run; by default, on a thread for each core.
+
+    Returns:
+        Each sequence's p-values, and their summary over all sequences.
 
     Raises:
         UsageError: `data` is of another type, or `sequence_bits` is not such a length.

@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from noisetap.stats._arguments import SEQUENCE_BITS
 from noisetap.stats._check import CAUTION, Check, binomial_tail, chi_square_tail, skipped
-from noisetap.stats._sp800_22._sequence import SEQUENCE_BITS, Floats, Integers
+from noisetap.stats._sp800_22._sequence import Floats, Integers
 from noisetap.stats._sp800_22._tests import ROWS, SPANS, Test
 
 # Sums of multiples of this are exact, and so do not depend on where the input was cut.

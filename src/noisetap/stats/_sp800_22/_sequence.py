@@ -10,8 +10,6 @@ from scipy import fft
 
 from noisetap._native import sp800_22 as kernel
 
-SEQUENCE_BITS = 1_000_000
-
 Integers = NDArray[np.int64]
 Floats = NDArray[np.float64]
 
@@ -76,4 +74,6 @@ class Bits:
 def _plan(n: int) -> tuple[int, NDArray[np.complex128]]:
     height = max(rows for rows in range(2, math.isqrt(n) + 1, 2) if n % (2 * rows) == 0)
     turns = np.outer(np.arange(height // 2 + 1), np.arange(n // height))
-    return height, np.exp(turns * (-2j * np.pi / n))
+    # Not by a complex exponential, which Wine lacks.
+    angles = turns * (-2 * np.pi / n)
+    return height, np.cos(angles) + 1j * np.sin(angles)

@@ -88,6 +88,10 @@ def iid(
         seed: Fixes the shuffles, and with them the whole result.
         executor: Where the shuffles run; by default, on a thread for each core.
 
+    Returns:
+        NIST's decision with each test's figures and, if it is a pass, the estimate in bits a
+        sample.
+
     Raises:
         UsageError: A sample does not fit in `bits`, there are more than 16 million, or `seed` is
             negative.

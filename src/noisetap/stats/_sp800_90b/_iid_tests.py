@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
 
 from noisetap.stats._check import CAUTION, chi_square_tail
 from noisetap.stats._sp800_90b._samples import Sequence
@@ -136,5 +135,5 @@ def _pearson(
     third = max_df * float((8 + 22 * inverse + inverse**2).mean())
     scale = third / (4 * variance)
     shape = variance / (2 * scale**2)
-    safe = float(special.chdtrc(shape, max(0, (statistic - max_df) / scale + shape))) ** CAUTION
+    safe = chi_square_tail((statistic - max_df) / scale + shape, shape) ** CAUTION
     return ChiSquareTest(statistic, df, chi_square_tail(statistic, df)), safe

@@ -58,6 +58,9 @@ def non_iid(samples: Samples, bits: int = 8, *, executor: Executor | None = None
         bits: The width of a sample, from 1 to 8.
         executor: Where the estimators run; by default, on a thread for each core.
 
+    Returns:
+        The lowest estimate in bits a sample, with the figures of every estimator.
+
     Raises:
         UsageError: A sample does not fit in `bits`, or there are more than 16 million.
 

@@ -62,8 +62,12 @@ def restart(
         samples: A million samples, restart after restart, or an array with a row for each.
         h_i: The estimate to check, in bits a sample.
         bits: The width of a sample, from 1 to 8.
-        iid: Whether rows and columns go through the IID track, whose shuffles `seed` fixes.
+        iid: Whether rows and columns go through the IID track, instead of the non-IID one.
+        seed: Fixes the shuffles of the IID track.
         executor: Where the work runs; by default, on a thread for each core.
+
+    Returns:
+        Whether the estimate holds, and the lowest of it and those from the rows and columns.
 
     Raises:
         UsageError: There are not exactly a million samples, one does not fit in `bits`, or `h_i` is

@@ -121,7 +121,9 @@ class PermutationRank:
     def after(self, shuffled: float, original: float) -> "PermutationRank":
         """Return the counts after one more shuffle.
 
-        `shuffled` is that shuffle's statistic, and `original` is that of the samples.
+        Args:
+            shuffled: That shuffle's statistic.
+            original: The statistic of the samples in their own order.
         """
         return PermutationRank(
             self.greater + (shuffled > original),

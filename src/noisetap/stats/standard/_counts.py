@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from noisetap._native import standard
+from noisetap.stats.standard._fourier import fast_length, lag_sums_of, powers_of
 from noisetap.stats.standard._search import Integers
 
 LAGS = 64
@@ -128,8 +128,8 @@ class Counts:
         """
         signs = 1 - 2.0 * np.unpackbits(np.frombuffer(self.head, np.uint8))
         lags = np.arange(1, min(_MAX_LAG, signs.size // 2) + 1)
-        length = fft.next_fast_len(signs.size + lags.size + 1, real=True)
-        sums = np.rint(fft.irfft(np.abs(fft.rfft(signs, length)) ** 2, length)[lags])
+        length = fast_length(signs.size + lags.size + 1)
+        sums = np.rint(lag_sums_of(powers_of(signs, length), length)[lags])
         compared = np.where(lags <= LAGS, 8 * self.size, signs.size) - lags
         differing = (compared - sums.astype(np.int64)) // 2
         differing[:LAGS] = self.differences[: lags.size]

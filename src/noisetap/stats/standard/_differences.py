@@ -10,12 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisetap._native import patterns as kernel
-from noisetap.stats._tally import Data
 from noisetap.stats.standard._search import (
     Bytes,
     Integers,
     Pattern,
-    as_array,
     most_lopsided,
     near_half,
 )
@@ -51,7 +49,7 @@ class Differences:
     compared: Integers
 
     @classmethod
-    def of(cls, piece: Bytes) -> "Differences":
+    def of(cls, piece: Bytes, start: int = 0) -> "Differences":
         small, compared = np.zeros((2, len(_LAGS), _ORDERS), np.int64)
         for row, lag in enumerate(_LAGS):
             if (orders := min(_ORDERS, piece.size // lag - 1)) > 0:
@@ -68,8 +66,3 @@ class Differences:
         index, p_value = most_lopsided(self.small, self.compared)
         share = int(self.small.flat[index]) / max(1, int(self.compared.flat[index]))
         return Difference(index % _ORDERS + 1, _LAGS[index // _ORDERS], share, p_value=p_value)
-
-
-def find_difference(data: Data) -> Difference:
-    """The order and lag at which the differences of bytes are furthest from ideal."""
-    return Differences.of(as_array(data)).result()

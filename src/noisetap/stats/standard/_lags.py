@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from noisetap.stats._tally import Data
 from noisetap.stats.standard._counts import HEAD, LAGS, Counts
-from noisetap.stats.standard._search import Integers, as_array, most_lopsided
+from noisetap.stats.standard._search import Integers, most_lopsided
 from noisetap.stats.standard._spectrum import Echo, Spectrum
 
 # A lag beyond the spectrum's reach is named only on this many standard deviations.
@@ -30,12 +29,6 @@ def far_echo(counts: Counts, spectrum: Spectrum) -> Echo:
     if counts.size > HEAD:
         found.append(_unwrapped(spectrum.echo(LAGS + 1), spectrum.length, counts.head))
     return min(found, key=lambda echo: (echo.p_value, -abs(echo.correlation))).among(len(found))
-
-
-def find_echo(data: Data) -> Echo:
-    """The strongest correlation of bits at a lag from 65 to 65,536."""
-    piece = as_array(data)
-    return far_echo(Counts.of(piece), Spectrum.of_bits(piece))
 
 
 def _strongest(differing: Integers, compared: Integers, first: int) -> Echo:

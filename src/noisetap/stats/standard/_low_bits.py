@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisetap.stats._chi_square import MIN_EXPECTED, chi_square
-from noisetap.stats._tally import Data
 from noisetap.stats.standard._counts import count_cells
-from noisetap.stats.standard._search import Bytes, Integers, Pattern, as_array
+from noisetap.stats.standard._search import Bytes, Integers, Mapper, Pattern
 from noisetap.stats.standard._spectrum import Spectrum
 from noisetap.stats.standard._structure import coarsened
 
@@ -98,17 +97,12 @@ class Folds:
     def __add__(self, later: "Folds") -> "Folds":
         return Folds(tuple(map(operator.add, self.folded, later.folded)))
 
-    def result(self) -> LowBits:
+    def result(self, mapper: Mapper = map) -> LowBits:
         if not self.folded:
             return LowBits(_FOLDS[0], "chi_square")
         found = [
             LowBits(fold, test, p_value=1.0 if p_value is None else p_value)
-            for fold, folded in zip(_FOLDS, self.folded, strict=True)
-            for test, p_value in folded.p_values().items()
+            for fold, p_values in zip(_FOLDS, mapper(_Folded.p_values, self.folded), strict=True)
+            for test, p_value in p_values.items()
         ]
         return min(found, key=lambda each: each.p_value).among(len(found))
-
-
-def find_low_bits(data: Data) -> LowBits:
-    """The low bits of bytes or words that do worst when tested alone, in 10 KiB or more."""
-    return Folds.of(as_array(data)).result()

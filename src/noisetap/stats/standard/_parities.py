@@ -6,12 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from noisetap._native import patterns as kernel
-from noisetap.stats._tally import Data
 from noisetap.stats.standard._search import (
     Bytes,
     Integers,
     Pattern,
-    as_array,
     most_lopsided,
     near_half,
 )
@@ -59,8 +57,3 @@ class Parities:
         index, p_value = most_lopsided(self.odd, self.compared)
         agreement = 1 - int(self.odd[index]) / max(1, self.compared)
         return Parity(_SETS[index], agreement, self.compared, p_value=p_value)
-
-
-def find_parity(data: Data) -> Parity:
-    """The most lopsided XOR of three or four bits within a span of 32."""
-    return Parities.of(as_array(data)).result()

@@ -6,11 +6,9 @@ from dataclasses import dataclass
 from functools import cache, reduce
 
 import numpy as np
-from scipy import special
 
 from noisetap._native import patterns as kernel
-from noisetap.stats._tally import Data
-from noisetap.stats.standard._search import Best, Bytes, Floats, Pattern, as_array
+from noisetap.stats.standard._search import Best, Bytes, Floats, Pattern
 
 PATCH_MIN_BYTES = 4096
 # Each size of window is this many times the one before, up to 2 MiB.
@@ -36,11 +34,6 @@ class Patch(Pattern):
         return f"G {self.deviance:,.0f} in {self.size:,} B at {self.start:,}"
 
 
-def find_patch(data: Data) -> Patch:
-    """The window of 4 KiB to 2 MiB whose byte values are most uneven."""
-    return search_patches(as_array(data), 0).result()
-
-
 def search_patches(piece: Bytes, start: int) -> Best[Patch]:
     size, found = PATCH_MIN_BYTES, [Best(Patch(start, 0, 0.0), (-math.inf,), 0)]
     counts = np.zeros((piece.size // size, 256), np.int64)
@@ -60,7 +53,8 @@ def search_patches(piece: Bytes, start: int) -> Best[Patch]:
 
 def _deviances(size: int, most: int) -> Floats:
     """What a value adds to G if it occurs 0, 1, ... `most` times."""
-    terms: Floats = 2 * special.kl_div(np.arange(most + 1), size / 256)
+    counts, mean = np.arange(most + 1), size / 256
+    terms: Floats = 2 * (counts * np.log(np.maximum(counts, 1) / mean) - counts + mean)
     return terms
 
 
@@ -74,12 +68,12 @@ def _log_moments(size: int) -> Floats:
     mean = size / 256
     # The terms beyond this count are below the rounding error of the sum, at every rate.
     most = int(mean + 40 * math.sqrt(mean) + 200)
-    chances = _log_poisson(np.arange(most + 1.0), mean)
-    each = special.logsumexp(chances + _RATES[:, None] * _deviances(size, most), axis=1)
-    moments: Floats = 256 * each - _log_poisson(np.array(float(size)), size)
+    chances = np.array([_log_poisson(count, mean) for count in range(most + 1)])
+    # No term exceeds 1, since a chance is at most exp(-G / 2).
+    each = np.log(np.exp(chances + _RATES[:, None] * _deviances(size, most)).sum(1))
+    moments: Floats = 256 * each - _log_poisson(size, size)
     return moments
 
 
-def _log_poisson(count: Floats, mean: float) -> Floats:
-    chance: Floats = count * math.log(mean) - mean - special.gammaln(count + 1)
-    return chance
+def _log_poisson(count: int, mean: float) -> float:
+    return count * math.log(mean) - mean - math.lgamma(count + 1)

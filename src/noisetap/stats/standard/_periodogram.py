@@ -1,17 +1,19 @@
 """Summed periodograms of the segments of a signal."""
 
+import cmath
 import functools
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from noisetap._native import spectrum as kernel
+from noisetap.stats.standard._fourier import fast_length, powers_of
 from noisetap.stats.standard._search import Floats
 
 # The kernel's length. A longer transform would leave the processor's cache.
-SEGMENT = 1 << 18
+_BITS = 18
+SEGMENT = 1 << _BITS
 _PADDING = 272
 _CACHE_LINE = 64
 
@@ -20,7 +22,7 @@ Signal = NDArray[np.float32]
 
 def segment_length(count: int, is_alone: bool) -> int:
     """Pieces that are added up need one length. A short input gets its own, to waste no power."""
-    return min(SEGMENT, fft.next_fast_len(max(2, count), real=True)) if is_alone else SEGMENT
+    return min(SEGMENT, fast_length(max(2, count))) if is_alone else SEGMENT
 
 
 def periodogram(segments: Iterable[Signal], length: int) -> Floats:
@@ -28,8 +30,10 @@ def periodogram(segments: Iterable[Signal], length: int) -> Floats:
     # A bias would make a step where the padding of a short segment starts.
     centred = (each - each.mean() if each.size < length else each for each in segments)
     if length != SEGMENT:
-        squares = (np.abs(fft.rfft(each, length)) ** 2 for each in centred)
-        return sum(squares, np.zeros(length // 2 + 1)) / length
+        total = np.zeros(length // 2 + 1)
+        for each in centred:
+            total += powers_of(each, length)
+        return total
     roots, places = _tables()
     signal, powers = _aligned(2 * (SEGMENT + _PADDING)).reshape(2, -1), _aligned(SEGMENT)
     # Two real segments make one complex signal. Their powers are those of bins k and -k together.
@@ -37,7 +41,9 @@ def periodogram(segments: Iterable[Signal], length: int) -> Floats:
         for row, segment in zip(signal, (real, next(centred, real[:0])), strict=True):
             row[: segment.size], row[segment.size :] = segment, 0
         kernel.add_powers(signal, roots, powers)
-    summed: Floats = powers.take(places).sum(0, np.float64) / (2 * length)
+    powers, half = powers.take(places), SEGMENT // 2
+    opposite = np.append(powers[0], powers[: half - 1 : -1])
+    summed: Floats = np.add(powers[: half + 1], opposite, dtype=np.float64) / (2 * length)
     return summed
 
 
@@ -48,12 +54,13 @@ def _aligned(size: int) -> Signal:
 
 @functools.cache
 def _tables() -> tuple[Signal, NDArray[np.intp]]:
-    """The kernel's roots of unity, and where it leaves bins k and -k."""
-    reversal = np.zeros(1, np.intp)
-    while reversal.size < SEGMENT:
-        reversal = np.concatenate([2 * reversal, 2 * reversal + 1])
-    angles = -2 * np.pi / SEGMENT * reversal[::2]
-    bins = np.arange(SEGMENT // 2 + 1)
-    transposed = np.arange(SEGMENT).reshape(-1, 8, 8).swapaxes(1, 2).ravel()
-    roots = np.array([np.cos(angles), np.sin(angles)], np.float32)
-    return roots, transposed[reversal[np.stack([bins, -bins])]]
+    """The kernel's roots of unity, and where it leaves each bin."""
+    roots, places = np.ones(SEGMENT // 2, complex), np.zeros(SEGMENT, np.intp)
+    for power in range(_BITS - 1):
+        size, angle = 1 << power, -np.pi / (2 << power)
+        np.multiply(roots[:size], cmath.rect(1, angle), out=roots[size : 2 * size])
+    # A place has the bits of its bin reversed, with the last two groups of three swapped.
+    for power, bit in enumerate((*range(_BITS - 1, 5, -1), 2, 1, 0, 5, 4, 3)):
+        size = 1 << power
+        np.add(places[:size], 1 << bit, out=places[size : 2 * size])
+    return np.array([roots.real, roots.imag], np.float32), places

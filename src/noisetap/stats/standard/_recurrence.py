@@ -65,11 +65,6 @@ def linear_complexity(data: Data, stride: int = 1, start: int = 0) -> Recurrence
     return (_examine(piece, 0, stride, start, count) if count > 0 else _NOTHING).result()
 
 
-def find_recurrence(data: Data) -> Recurrence:
-    """The shortest sure recurrence in any lane or, if there is none, the nearest to one."""
-    return search_recurrences(as_array(data), 0, is_thorough=True).result()
-
-
 def search_recurrences(piece: Bytes, start: int, is_thorough: bool) -> Best[Recurrence]:
     windows = sorted(set(_windows(piece.size, start, is_thorough)))
     return reduce(operator.add, (_examine(piece, start, *each) for each in windows), _NOTHING)

@@ -4,15 +4,13 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
 
-from noisetap.stats._tally import Data
+from noisetap.stats.standard._fourier import Reals, lag_sums_of
 from noisetap.stats.standard._periodogram import periodogram, segment_length
 from noisetap.stats.standard._search import (
     Bytes,
     Floats,
     Pattern,
-    as_array,
     chernoff_exponent,
     near_half,
 )
@@ -136,7 +134,9 @@ class Spectrum:
         single, double = self._fullest(bins, 1), self._fullest(bins[1:] + bins[:-1], 2)
         log_p, at = min(single, double)
         at += double < single and bool(bins[at + 1] > bins[at])
-        floor = float(np.median(bins[max(0, at - _SURROUNDINGS) : at + _SURROUNDINGS + 1]))
+        around = np.sort(bins[max(0, at - _SURROUNDINGS) : at + _SURROUNDINGS + 1])
+        # np.median would import numpy.ma, which takes a tenth as long as a default audit.
+        floor = float(around[(around.size - 1) // 2] + around[around.size // 2]) / 2
         # The median of a gamma distribution is about a third below its mean.
         floor = max(floor * level / (level - 0.3) if level > 0.5 else floor, level)
         left, peak, right = np.maximum(0, np.pad(bins, 1)[at : at + 3] - floor).tolist()
@@ -162,15 +162,14 @@ class Spectrum:
         power = total / (width * self.level)
         return Band(low, high, power, p_value=math.exp(min(0, log_p))).among(len(found))
 
-    def lag_sums(self) -> Floats:
+    def lag_sums(self) -> Reals:
         """The summed products of signs at each lag from 0, without what a bias adds.
 
         Lags wrap around each segment. Below a quarter of its length the products form cycles of
         five or more, for which Hoeffding's bound holds as it does for independent ones.
         """
         excess = np.append(0, self.powers[1:] - self.level).astype(np.float32)
-        sums: Floats = self.length * fft.irfft(excess, self.length)[: (self.length + 3) // 4]
-        return sums
+        return lag_sums_of(excess, self.length)[: (self.length + 3) // 4]
 
     def echo(self, least: int) -> Echo:
         """The strongest lag from `least`. It also stands for `length - lag`."""
@@ -194,15 +193,3 @@ def best_line(bits: Spectrum, words: Spectrum) -> Line:
 
 def best_band(bits: Spectrum, words: Spectrum) -> Band:
     return min(bits.band(), words.band(), key=lambda band: band.p_value).among(2)
-
-
-def find_line(data: Data) -> Line:
-    """The highest line in the spectrum of the bits."""
-    piece = as_array(data)
-    return best_line(Spectrum.of_bits(piece), Spectrum.of_words(piece))
-
-
-def find_band(data: Data) -> Band:
-    """The band of the spectrum, of any width, that is furthest above the ideal level."""
-    piece = as_array(data)
-    return best_band(Spectrum.of_bits(piece), Spectrum.of_words(piece))

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from noisetap.stats._chi_square import MIN_EXPECTED
 from noisetap.stats.standard._counts import BITS, LAGS, Counts
@@ -22,7 +21,7 @@ class Wave:
 
 
 def strongest_wave(table: Integers) -> Wave:
-    strengths = np.abs(fft.rfftn(table)) / max(1, table.sum())
+    strengths = np.abs(np.fft.rfftn(table)) / max(1, table.sum())
     strengths.flat[0] = 0
     half = len(table) // 2
     peak = np.unravel_index(strengths.argmax(), strengths.shape)
@@ -51,15 +50,6 @@ def autocorrelation(counts: Counts) -> Floats:
 def _products_of_means(values: Integers) -> Floats:
     means = values @ (2 * BITS - 1) / values.sum()
     return np.array([(means * np.roll(means, lag)).mean() for lag in range(8)])
-
-
-def correlation_within_bytes(values: Integers) -> Floats:
-    """As `autocorrelation` at lags 1 to 7, for the bits that share a byte."""
-    shares = values / values.sum()
-    centred = BITS - shares @ BITS
-    covariance = centred.T @ (centred * shares[:, None])
-    variance = covariance.diagonal().mean() or np.inf
-    return np.array([covariance.diagonal(lag).mean() / variance for lag in range(1, 8)])
 
 
 def expected_values(counts: Counts) -> Floats:

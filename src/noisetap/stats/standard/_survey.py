@@ -10,7 +10,7 @@ from noisetap.stats.standard._low_bits import Folds, LowBits
 from noisetap.stats.standard._parities import Parities, Parity
 from noisetap.stats.standard._patches import Patch, search_patches
 from noisetap.stats.standard._recurrence import Recurrence, search_recurrences
-from noisetap.stats.standard._search import Best, Bytes
+from noisetap.stats.standard._search import Best, Bytes, Mapper
 from noisetap.stats.standard._spectrum import Band, Echo, Line, Spectrum, best_band, best_line
 from noisetap.stats.standard._weights import Burst, Spread, Weights
 from noisetap.stats.standard._words import EqualWords, Neighbours, WordBit, WordBits
@@ -41,23 +41,17 @@ class Patterns:
     frame: Frame
 
 
+# In the order of the fields below, which is the longest first.
+_COSTLY = (Parities.of, Folds.of, Spectrum.of_bits, search_frames, Differences.of)
+
+
 @dataclass(frozen=True, eq=False)
 class _Costly:
-    differences: Differences
     parities: Parities
     folds: Folds
     spectrum: Spectrum
     frames: Best[Frame]
-
-    @classmethod
-    def of(cls, piece: Bytes, start: int) -> "_Costly":
-        return cls(
-            Differences.of(piece),
-            Parities.of(piece, start),
-            Folds.of(piece, start),
-            Spectrum.of_bits(piece, start),
-            search_frames(piece, start),
-        )
+    differences: Differences
 
     def __add__(self, later: "_Costly") -> "_Costly":
         return _Costly(**{name: part + getattr(later, name) for name, part in vars(self).items()})
@@ -74,10 +68,11 @@ class Survey:
     costly: _Costly | None
 
     @classmethod
-    def of(cls, piece: Bytes, start: int = 0) -> "Survey":
+    def of(cls, piece: Bytes, start: int = 0, mapper: Mapper = map) -> "Survey":
         """Search the piece at byte `start`. Every piece but the last has `PIECE` bytes."""
         index = start // PIECE
         is_thorough = index < _FIRST_PIECES or (index + 1) % _ONE_IN == 0
+        costly = mapper(lambda search: search(piece, start), _COSTLY if is_thorough else ())
         return cls(
             search_recurrences(piece, start, is_thorough),
             Spectrum.of_words(piece, start),
@@ -85,14 +80,14 @@ class Survey:
             search_patches(piece, start),
             EqualWords.of(piece, start),
             WordBits.of(piece, start),
-            _Costly.of(piece, start) if is_thorough else None,
+            _Costly(*costly) if is_thorough else None,
         )
 
     def __add__(self, later: "Survey") -> "Survey":
         parts = {name: (part, getattr(later, name)) for name, part in vars(self).items()}
         return Survey(**{name: a + b if a and b else a or b for name, (a, b) in parts.items()})
 
-    def patterns(self, counts: Counts) -> Patterns:
+    def patterns(self, counts: Counts, mapper: Mapper = map) -> Patterns:
         """The results for a whole input, given its counts."""
         costly = self.costly
         assert costly is not None
@@ -102,7 +97,7 @@ class Survey:
             recurrence=self.recurrences.result(),
             difference=costly.differences.result(),
             parity=costly.parities.result(),
-            low_bits=costly.folds.result(),
+            low_bits=costly.folds.result(mapper),
             line=best_line(costly.spectrum, self.spectrum),
             band=best_band(costly.spectrum, self.spectrum),
             spread=self.weights.spread(),

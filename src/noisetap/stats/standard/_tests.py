@@ -1,9 +1,9 @@
 """The standard battery's tests. All but the chi-square ones have exact tails or proven bounds."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import special
 
 from noisetap.stats._check import Check, binomial_tail, binomial_tails, skipped
 from noisetap.stats._chi_square import MIN_EXPECTED, chi_square
@@ -18,7 +18,7 @@ from noisetap.stats.standard._survey import Patterns
 # Below this the byte values cannot be tested, and a pass would mean little.
 STANDARD_MIN_BYTES = 256 * MIN_EXPECTED
 # Drift is sought in up to 256 stretches, for bursts, and in up to 8, for slow change.
-DRIFT_SCALES = (1, 32)
+_DRIFT_SCALES = (1, 32)
 # The fewest cells along each axis of a table of pairs or triples.
 _COARSEST = 4
 
@@ -66,7 +66,7 @@ def standard_checks(counts: Counts, repeats: Repeats, patterns: Patterns) -> lis
     return results
 
 
-def unevenness(ones: Integers, bits: Integers) -> float:
+def _unevenness(ones: Integers, bits: Integers) -> float:
     """Chi-square for the stretches having one share of ones, at the variance of a fair coin."""
     return float((4 * (ones - bits * (ones.sum() / bits.sum())) ** 2 / bits).sum())
 
@@ -106,12 +106,12 @@ def _repeats(counts: Counts, repeats: Repeats) -> Statistic:
 
 
 def _drift(counts: Counts) -> Statistic:
-    lines = [counts.timeline(scale) for scale in DRIFT_SCALES]
-    bounds = [chernoff_bound(unevenness(ones, bits), ones.size - 1) for ones, bits in lines]
+    lines = [counts.timeline(scale) for scale in _DRIFT_SCALES]
+    bounds = [chernoff_bound(_unevenness(ones, bits), ones.size - 1) for ones, bits in lines]
     ones, bits = lines[0] if bounds[0] < bounds[1] else lines[1]
     shares = (ones / bits)[bits >= bits[0] / 2]
     effect = f"ones from {near_half(shares.min())} to {near_half(shares.max())}"
-    return unevenness(ones, bits), len(bounds) * min(bounds), effect
+    return _unevenness(ones, bits), len(bounds) * min(bounds), effect
 
 
 def _bit_positions(counts: Counts) -> Statistic:
@@ -137,7 +137,7 @@ def _constant_run(counts: Counts) -> Statistic:
 
 def _missing_values(counts: Counts) -> Statistic:
     missing = int((counts.values == 0).sum())
-    p_value = special.binom(256, missing) * (1 - missing / 256) ** counts.size
+    p_value = math.comb(256, missing) * (1 - missing / 256) ** counts.size
     return missing, p_value, f"{256 - missing} of 256 values occur"
 
 

@@ -12,13 +12,11 @@ from numpy.typing import NDArray
 
 from noisetap._native import patterns as kernel
 from noisetap.stats._check import binomial_tails
-from noisetap.stats._tally import Data
 from noisetap.stats.standard._search import (
     Best,
     Bytes,
     Integers,
     Pattern,
-    as_array,
     chernoff_exponent,
     near_half,
 )
@@ -120,13 +118,3 @@ def _worst_window(
     p_value = binomial_tails(count, size) / block
     burst = Burst(measure, start + at * block // 8, size // 8, count / size, p_value=p_value)
     return Best(burst, (-p_value, (count - block) ** 2 / block), windows.size * block)
-
-
-def find_spread(data: Data) -> Spread:
-    """The scale at which the weights of blocks vary most unlike ideal ones, either way."""
-    return Weights.of(as_array(data)).spread()
-
-
-def find_burst(data: Data) -> Burst:
-    """The least likely window of 16 bytes to 2 MiB, by its ones or by its changes."""
-    return Weights.of(as_array(data)).worst.result()

@@ -6,12 +6,10 @@ import numpy as np
 
 from noisetap._native import patterns as kernel
 from noisetap.stats._check import binomial_tails
-from noisetap.stats._tally import Data
 from noisetap.stats.standard._search import (
     Bytes,
     Integers,
     Pattern,
-    as_array,
     most_lopsided,
     near_half,
 )
@@ -87,11 +85,6 @@ def _rank(found: Neighbours) -> tuple[float, float]:
     return found.p_value, equal - expected - equal * float(np.log(max(equal, 1) / expected))
 
 
-def find_neighbours(data: Data) -> Neighbours:
-    """The word size and distance at which equal words are furthest from their ideal count."""
-    return EqualWords.of(as_array(data)).result()
-
-
 @dataclass(frozen=True)
 class WordBit(Pattern):
     """In words of `size` bytes, `bit` of the word's `byte` is one in this `share` of them."""
@@ -137,8 +130,3 @@ class WordBits:
             strength = abs(share - 0.5) * count**0.5
             found.append((p_value, -strength, WordBit(size, byte, bit, share, p_value=p_value)))
         return min(found, key=lambda each: each[:2])[2].among(len(found))
-
-
-def find_word_bit(data: Data) -> WordBit:
-    """The most biased bit of a word, for sizes up to 64 bytes that divide 960."""
-    return WordBits.of(as_array(data)).result()

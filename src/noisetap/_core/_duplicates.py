@@ -9,7 +9,7 @@ _REMEDY = (
 )
 
 
-class Twins:
+class DuplicateCheck:
     """Where one stream stood when it was last pickled or forked."""
 
     def __init__(self) -> None:
@@ -47,8 +47,8 @@ class Twins:
 
     def before_draw(self) -> None:
         if (flag := self._flag) is not None:
-            self._flag, has_twin, flag[0] = None, flag[0], True
-            if has_twin:
+            self._flag, is_duplicate, flag[0] = None, flag[0], True
+            if is_duplicate:
                 warn(
                     "several processes have a copy of this stream at the same position, so they "
                     f"draw the same numbers; {_REMEDY}"

@@ -19,7 +19,7 @@ _GLOBAL_GENERATORS = {
 
 
 @dataclass
-class Conduct:
+class EscapeCheck:
     """What the models did besides returning their outputs."""
 
     drew: dict[str, bool] = field(default_factory=dict)
@@ -31,7 +31,7 @@ class Conduct:
     def note_call(self, name: str, *, drew: bool) -> None:
         self.drew[name] = drew or self.drew.get(name, False)
 
-    def add(self, other: "Conduct") -> None:
+    def add(self, other: "EscapeCheck") -> None:
         for name, drew in other.drew.items():
             self.note_call(name, drew=drew)
         self.watches += other.watches
@@ -49,7 +49,7 @@ class Conduct:
                 name for name in after if after[name] != before.get(name, after[name])
             )
 
-    def warn_of_escapes(self) -> None:
+    def warn_of_any(self) -> None:
         for name, drew in self.drew.items():
             if not drew:
                 warn(

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+# A fault is named beside another only on a p-value this small, so that chance adds none.
+SURE = 1e-7
+
 
 @dataclass(frozen=True)
 class Finding:
