@@ -6,7 +6,17 @@ import platform
 import sys
 
 # The others measure error rates, which do not depend on the machine and take much longer.
-SPEED = ("stages", "recording", "batteries", "entropy", "audit", "service", "simulate", "files")
+SPEED = (
+    "start_up",
+    "stages",
+    "recording",
+    "batteries",
+    "entropy",
+    "audit",
+    "service",
+    "simulate",
+    "files",
+)
 
 
 def main() -> None:
