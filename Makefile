@@ -2,12 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard src/noisetap/_native/*.[ch])
+SOURCES := $(shell find src drivers firmware-sim -type f ! -name '*.pyc' ! -name '*.so')
+PLATFORMS := x86-64 arm windows
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all
 
 # The tests start hundreds of processes, each of which would otherwise compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-guest lint sanitize packages bench clean
+.PHONY: demo test test-slow test-guest wheels test-wheels lint sanitize packages reference bench clean
 
 demo: $(VENV)/.product
 	@PATH="$(BIN):$$PATH" bash examples/demo.sh
@@ -25,6 +27,20 @@ build/guest/.unpacked: tests/guest/unpack
 	bash tests/guest/unpack $(@D)
 	@touch $@
 
+wheels: dist/.built
+
+dist/.built: $(BUILD_INPUTS) $(SOURCES) wheels/build.py wheels/pyconfig.h | $(VENV)/.dev
+	"$(BIN)/python" wheels/build.py
+	@touch $@
+
+test-wheels: $(PLATFORMS:%=build/platforms/%/.installed)
+	NOISETAP_PLATFORMS="$(CURDIR)/build/platforms" \
+		"$(BIN)/pytest" -q -n 2 --dist worksteal --timeout 900 -rP --show-capture=stdout tests/wheels
+
+build/platforms/%/.installed: wheels/install-% dist/.built
+	bash $< "$(BIN)/python" $(@D)
+	@touch $@
+
 lint: $(VENV)/.dev
 	"$(BIN)/ruff" check
 	"$(BIN)/ruff" format --check
@@ -33,14 +49,18 @@ lint: $(VENV)/.dev
 
 # The interpreter is not built with the sanitizer, so its runtime is preloaded and its leaks ignored.
 sanitize: $(VENV)/.dev
-	CFLAGS="-g $(SANITIZERS)" LDFLAGS="$(SANITIZERS)" "$(BIN)/python" setup.py -q build --force -j 2 \
+	CFLAGS="-g1 $(SANITIZERS)" LDFLAGS="$(SANITIZERS)" "$(BIN)/python" setup.py -q build --force -j 2 \
 		--build-base build/sanitized --build-lib build/sanitized/lib
 	PYTHONPATH="$(CURDIR)/build/sanitized/lib" PYTHONMALLOC=malloc ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
 		"$(BIN)/pytest" -q -n 2 -m "kernel and not slow" --capture=sys --timeout 1200
 
-packages: $(VENV)/.dev
-	bash .ci/packages "$(BIN)/python"
+packages: dist/.built
+	bash .ci/packages
+
+reference: $(VENV)/.dev
+	"$(BIN)/python" docs/reference.py build/reference
+	@echo "Open build/reference/index.html in a browser."
 
 bench: $(VENV)/.dev
 	bash benchmarks/install-peers "$(BIN)/python"
@@ -53,7 +73,7 @@ $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.product: $(BUILD_INPUTS) | $(VENV)/pyvenv.cfg
-	"$(BIN)/python" -m pip install --quiet --editable .
+	"$(BIN)/python" -m pip install --quiet --no-compile --editable .
 	@touch $@
 
 $(VENV)/.dev: $(BUILD_INPUTS) | $(VENV)/pyvenv.cfg
