@@ -6,7 +6,6 @@ from noisetap._util import lazy_exports
 from noisetap.audit._finding import Finding
 from noisetap.audit._intake import EarlyStop
 from noisetap.audit._intake import open_raw as open_raw
-from noisetap.audit._intake import sample_period as sample_period
 from noisetap.audit._table import describe_batteries as describe_batteries
 
 if TYPE_CHECKING:

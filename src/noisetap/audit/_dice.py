@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from noisetap import stages
 from noisetap._core import Cursor
-from noisetap.audit._intake import Intake, sample_period
+from noisetap.audit._intake import Intake
 from noisetap.formats import unpack
 from noisetap.source import Info, Source
 from noisetap.stream import Stream
@@ -101,7 +101,7 @@ class _Counted(Source):
         self._intake, self._rolls, self._advance = intake, rolls, advance
         self._chunks = intake.chunks(limit=intake.limit)
         self._codes = replace(intake.info, sample_range=None, sample_signed=False)
-        self._period = sample_period(intake.info)
+        self._period = stages.whole_sample_bytes(intake.info)
         self._unwanted = -intake.start % self._period
         self._rest, self._has_ended = b"", False
 

@@ -12,18 +12,15 @@ from functools import partial
 from typing import Any, Literal
 
 from noisetap import pipeline
+from noisetap._platform import STOP_SIGNALS
 from noisetap._util import StrPath, parse_duration, parse_size, whole_number
 from noisetap.errors import EndOfStream, HealthError, SourceError, UsageError
-from noisetap.source import Info
 from noisetap.sources import parse_address, schemes
 from noisetap.stream import Stream, check_enough
 
 _DEFAULT_SIZE = 1_000_000
 # One request's worth from ANU, whose quota is scarce.
 REMOTE_SIZE = 10_000
-_STOP_SIGNALS = [
-    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
-]
 
 
 @dataclass(frozen=True)
@@ -67,11 +64,6 @@ def size_in_bytes(size: int | str | None) -> int | None:
     if size is None:
         return None
     return parse_size(size) if isinstance(size, str) else whole_number("size", size, minimum=0)
-
-
-def sample_period(info: Info) -> int:
-    """The fewest bytes that hold a whole number of samples."""
-    return info.sample_bits // math.gcd(info.sample_bits, 8)
 
 
 class Intake(Stream):
@@ -138,7 +130,7 @@ class Intake(Stream):
         """Ctrl-C between two reads would spoil the counts, so the first waits for the next read."""
         with ExitStack() as stack:
             if self._is_partial and threading.current_thread() is threading.main_thread():
-                for number in _STOP_SIGNALS:
+                for number in (signal.SIGINT, *STOP_SIGNALS):
                     if callable(handler := signal.getsignal(number)):
                         stack.callback(signal.signal, number, handler)
                         signal.signal(number, partial(self._on_signal, handler))

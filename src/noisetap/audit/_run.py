@@ -12,13 +12,14 @@ from noisetap._util import StrPath
 from noisetap.audit import _batteries, _faces
 from noisetap.audit._batteries import Evidence
 from noisetap.audit._dice import Rolls, uniform_bytes
-from noisetap.audit._intake import Intake, in_seconds, open_raw, sample_period, size_in_bytes
+from noisetap.audit._intake import Intake, in_seconds, open_raw, size_in_bytes
 from noisetap.audit._samples import for_estimators, head_size
 from noisetap.audit._scan import Job, Scan, scan
 from noisetap.audit._table import choose
 from noisetap.audit.report import Report, judge
 from noisetap.errors import UsageError
 from noisetap.source import Info
+from noisetap.stages import whole_sample_bytes
 from noisetap.stats import SEQUENCE_BITS, Battery, check_alpha, check_sequence_bits
 from noisetap.stream import Stream
 
@@ -140,5 +141,5 @@ def _read(
                 return found, uniform.info, rolls
         found = scan(intake, intake.limit, job, head_size(info), executor, advance)
     # An open stream may stand in the middle of a sample.
-    found.head = found.head[-intake.start % sample_period(info) :]
+    found.head = found.head[-intake.start % whole_sample_bytes(info) :]
     return found, intake.info, None

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from noisetap import audit, stages
+from noisetap import stages
 from noisetap.errors import HealthError
 from noisetap.formats import unpack
 from noisetap.source import Event, Info, Source
@@ -99,7 +99,7 @@ class Meter:
         self.is_healthy: bool | None = None
         """None until the health tests have seen enough."""
         self.events: deque[Event] = deque(maxlen=_EVENTS_KEPT)
-        self._period = audit.sample_period(info)
+        self._period = stages.whole_sample_bytes(info)
         self._min_bytes = _MIN_SAMPLES * info.sample_bits // 8
         self._max_bytes = _MAX_SAMPLES * info.sample_bits // 8
         self._lock = threading.Lock()
