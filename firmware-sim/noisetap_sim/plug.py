@@ -21,6 +21,7 @@ from noisetap_drivers import DRIVERS, Driver, Link
 from noisetap_drivers.host import Host, Identity, standing_in
 from noisetap_drivers.ports import Port
 from noisetap_drivers.ports.com import ComPort
+from noisetap_sim.connector import Connector
 from noisetap_sim.firmware import Firmware, Options, SerialFirmware
 from noisetap_sim.noise import Capture
 from noisetap_sim.output import Output
@@ -57,7 +58,7 @@ class EmulatedHost(Host):
     when it flushes or closes a port, and the protocols' pauses can take no time.
     """
 
-    connector: type[Terminal | Wire] = Terminal
+    connector: type[Connector] = Terminal
 
     def __init__(self, *devices: Firmware) -> None:
         self.bus = Bus(*(each for each in devices if isinstance(each, UsbFirmware)))

@@ -11,6 +11,7 @@ import tty
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 
+from noisetap_sim.connector import Connector
 from noisetap_sim.firmware import BURST, SerialFirmware
 
 _BAUD_RATES = {
@@ -23,28 +24,23 @@ _TICK = 0.005
 _SETTLING = 0.05
 
 
-class Terminal:
+class Terminal(Connector):
     """Connects firmware to a pty. An unplug closes the pty, and a replug makes another."""
 
     def __init__(self, firmware: SerialFirmware) -> None:
-        self.firmware = firmware
-        self.path: str | None = None
         self._master = -1
         self._unsent = b""
-        self.follow_plug()
+        super().__init__(firmware)
 
-    def follow_plug(self) -> None:
-        if self.firmware.output.has("unplug"):
-            self.close()
-            self.firmware.power_on()
-        elif self.path is None:
-            self._master, slave = os.openpty()
-            self.path = os.ttyname(slave)
-            tty.setraw(slave)
-            # A serial port has no window, so its size is free to tell drivers what this is.
-            fcntl.ioctl(slave, termios.TIOCSWINSZ, b"emulated")
-            os.close(slave)
-            os.set_blocking(self._master, False)
+    def _plug_in(self) -> str:
+        self._master, slave = os.openpty()
+        path = os.ttyname(slave)
+        tty.setraw(slave)
+        # A serial port has no window, so its size is free to tell drivers what this is.
+        fcntl.ioctl(slave, termios.TIOCSWINSZ, b"emulated")
+        os.close(slave)
+        os.set_blocking(self._master, False)
+        return path
 
     def listen(self) -> None:
         if self.path is not None:
@@ -59,7 +55,6 @@ class Terminal:
             self.firmware.hear(data, _BAUD_RATES.get(speed, 0))
 
     def send(self) -> bool:
-        """Send one burst if there is one; return whether anything went."""
         if self.path is None:
             return False
         self._unsent = self._unsent or self.firmware.speak(BURST)
@@ -70,7 +65,6 @@ class Terminal:
         return sent > 0
 
     def wait_for_room(self, seconds: float) -> bool:
-        """Whether a program has the port open, which stands in for DTR."""
         if self.path is None:
             return False
         poll = select.poll()

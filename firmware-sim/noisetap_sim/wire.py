@@ -6,28 +6,23 @@ from typing import Any
 
 import serial
 
+from noisetap_sim.connector import Connector
 from noisetap_sim.firmware import BURST, SerialFirmware
 
 
-class Wire:
-    """Does what `Terminal` does, step for step, so that a seed gives the same bytes on both."""
+class Wire(Connector):
+    """Connects firmware to a `WirePort`, through two buffers."""
 
     def __init__(self, firmware: SerialFirmware) -> None:
-        self.firmware = firmware
-        self.path: str | None = None
         self.port: WirePort | None = None
         self.to_host = bytearray()
         self.to_device = bytearray()
         self.baud, self.parity = 0, "none"
-        self.follow_plug()
+        super().__init__(firmware)
 
-    def follow_plug(self) -> None:
-        if self.firmware.output.has("unplug"):
-            self.close()
-            self.firmware.power_on()
-        elif self.path is None:
-            # No real port has so high a number.
-            self.path = f"COM{id(self)}"
+    def _plug_in(self) -> str:
+        # No real port has so high a number.
+        return f"COM{id(self)}"
 
     def listen(self) -> None:
         if self.path is not None:
