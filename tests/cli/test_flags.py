@@ -124,6 +124,7 @@ def test_a_report_destroys_no_capture(in_process, command, flags):
         "seed os --record b.db -o b.db",
         "audit os -n 2kB --record b.html --html b.html",
         "verify run.ntap --export a.bin -o a.bin",
+        "verify run.ntap --export b.bin -o a.bin",
         "seed os --output=",
         "seed os -o folder/",
     ],
@@ -134,6 +135,18 @@ def test_a_harmful_output_is_refused_before_any_work(in_process, line):
     before = snapshot(Path())
     assert in_process(line)[0] == 2
     assert snapshot(Path()) == before
+
+
+@pytest.mark.parametrize("flag", ["-o", "--html"])
+def test_a_report_spares_a_capture_that_came_during_the_work(in_process, monkeypatch, flag):
+    def run(*arguments, audit=noisetap.audit.run, **options):
+        Path("late.bin").write_bytes(b"a capture")
+        return audit(*arguments, **options)
+
+    monkeypatch.setattr("noisetap.audit.run", run)
+    status, (_, err) = in_process(f"audit pcg64:1 -n 2kB --battery ent {flag} late.bin")
+    assert (status, Path("late.bin").read_bytes()) == (2, b"a capture")
+    assert "so far is kept in late.bin." in err
 
 
 def test_assess_stops_after_its_duration(in_process, monkeypatch):

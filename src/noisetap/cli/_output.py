@@ -28,8 +28,13 @@ _REPORT = re.compile(
 
 
 @contextmanager
-def output(path: str | None, *sources: str) -> Iterator[BinaryIO]:
-    """A file for the data of `sources`. It takes the name `path` only once it is whole."""
+def output(
+    path: str | None, *sources: str, guard: Callable[[str], None] = lambda path: None
+) -> Iterator[BinaryIO]:
+    """A file for the data of `sources`. It takes the name `path` only once it is whole.
+
+    `guard` raises if what has that name must stay. It is asked both before and after the work.
+    """
     if path is None or path == "-":
         yield sys.stdout.buffer
         return
@@ -43,6 +48,7 @@ def output(path: str | None, *sources: str) -> Iterator[BinaryIO]:
     import tempfile
 
     _refuse_precious(path, sources)
+    guard(path)
     folder, name = os.path.split(os.path.realpath(path))
     try:
         handle, draft = tempfile.mkstemp(prefix=f"{name}.", suffix=".partial", dir=folder)
@@ -52,6 +58,7 @@ def output(path: str | None, *sources: str) -> Iterator[BinaryIO]:
         with open(handle, "wb") as file:
             yield file
         _refuse_precious(path, sources)
+        guard(path)
         try:
             os.replace(draft, os.path.join(folder, name))
         except PermissionError:
@@ -73,8 +80,10 @@ def printing_to(path: str | None, *sources: str) -> Iterator[None]:
     if path is None or path == "-":
         yield
         return
-    with output(path, *sources) as file, redirect_stdout(io.StringIO()) as text:
-        _refuse_other_than_report(path)
+    with (
+        output(path, *sources, guard=_refuse_other_than_report) as file,
+        redirect_stdout(io.StringIO()) as text,
+    ):
         yield
         file.write(text.getvalue().encode(errors="backslashreplace"))
 

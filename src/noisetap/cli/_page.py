@@ -21,11 +21,8 @@ def page_output(path: str | None, *sources: str) -> Iterator[BinaryIO | None]:
         return
     if path == "-":
         raise UsageError("--html needs a file's name, as standard output carries the result")
-    with output(path, *sources) as page:
-        _refuse_other_file(path)
+    with output(path, *sources, guard=_refuse_other_file) as page:
         yield page
-        # The work may have taken hours.
-        _refuse_other_file(path)
 
 
 def _refuse_other_file(path: str) -> None:

@@ -29,17 +29,8 @@ def command(path: str, export: str | None, as_json: bool, output_path: str | Non
     """
     if export == "-":
         raise UsageError("the report takes standard output; give --export a file name")
-    with ExitStack() as stack:
-        file = stack.enter_context(output(export, path)) if export else None
-        advance = stack.enter_context(progress("verifying", None))
-
-        def on_intact(data: bytes) -> None:
-            advance(len(data))
-            if file is not None:
-                file.write(data)
-
-        result = verify(path, on_intact)
     with printing_to(output_path, path):
+        result = _verify_and_export(path, export)
         if as_json:
             print(json.dumps(result.to_dict(), indent=2))
         else:
@@ -50,6 +41,19 @@ def command(path: str, export: str | None, as_json: bool, output_path: str | Non
     elif not result.ok and result.intact_bytes:
         say("restore a copy, or save what is intact with --export OUT")
     return 0 if result.ok else 1
+
+
+def _verify_and_export(path: str, export: str | None) -> Verification:
+    with ExitStack() as stack:
+        file = stack.enter_context(output(export, path)) if export else None
+        advance = stack.enter_context(progress("verifying", None))
+
+        def on_intact(data: bytes) -> None:
+            advance(len(data))
+            if file is not None:
+                file.write(data)
+
+        return verify(path, on_intact)
 
 
 def _lines(path: str, result: Verification) -> Iterator[str]:
