@@ -9,6 +9,7 @@ from functools import cached_property
 import pytest
 
 import noisetap
+import noisetap_drivers
 
 PACKAGES = ("audit", "errors", "generators", "recording", "simulate", "stats")
 MODULES = [noisetap, *(importlib.import_module(f"noisetap.{name}") for name in PACKAGES)]
@@ -100,3 +101,8 @@ def test_the_example_prints_what_it_shows(name, tmp_path, monkeypatch):
     result = doctest.DocTestRunner(verbose=False).run(example, out=report.append)
     assert result.attempted
     assert not result.failed, "".join(report)
+
+
+@pytest.mark.parametrize("module", [*MODULES, noisetap_drivers], ids=lambda each: each.__name__)
+def test_help_finds_the_names_that_load_late(module):
+    assert set(module.__all__) <= set(dir(module))
