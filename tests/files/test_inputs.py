@@ -12,7 +12,6 @@ from tests.files.samples import DATA, gzipped, opened, saved, write
 
 LONG = random.Random(6).randbytes(400_000)
 FORMS = {"raw": bytes, "hex": lambda data: data.hex().encode(), "gzip": gzipped}
-posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs fork, a FIFO or a pty")
 
 
 @pytest.fixture
@@ -82,7 +81,7 @@ def test_a_file_that_shrinks_while_it_is_read_is_not_taken_to_have_ended(tmp_pat
             list(stream.chunks())
 
 
-@posix_only
+@pytest.mark.posix
 def test_a_forked_child_does_not_move_its_parent(tmp_path):
     source = opened(write(tmp_path, LONG))
     if (child := os.fork()) == 0:
@@ -145,7 +144,7 @@ def test_a_named_raw_format_opens_without_waiting_and_cannot_be_copied(stdin):
     assert not sys.stdin.closed
 
 
-@posix_only
+@pytest.mark.posix
 def test_a_fifo_waits_for_its_writer_but_not_for_ever(tmp_path):
     os.mkfifo(path := tmp_path / "fifo")
     with pytest.raises(SourceTimeoutError):
@@ -156,7 +155,7 @@ def test_a_fifo_waits_for_its_writer_but_not_for_ever(tmp_path):
             assert b"".join(stream.chunks()) == LONG
 
 
-@posix_only
+@pytest.mark.posix
 def test_a_terminal_is_no_file(monkeypatch):
     ends = os.openpty()
     with open(ends[0]), open(ends[1]) as terminal:
