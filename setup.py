@@ -30,6 +30,8 @@ class BuildKernels(build_ext):
                 "noisetap's kernels need GCC or Clang; on Windows, install the wheel that "
                 "`make wheels` builds on Linux or in WSL"
             )
+        # Set here, because pip's build drops this from the options of `setup`.
+        self.parallel = self.parallel or True
         super().build_extensions()
 
 
@@ -37,5 +39,5 @@ if __name__ == "__main__":
     setup(
         ext_modules=EXTENSIONS,
         cmdclass={"build_ext": BuildKernels},
-        options={"bdist_wheel": {"py_limited_api": "cp311"}, "build_ext": {"parallel": True}},
+        options={"bdist_wheel": {"py_limited_api": "cp311"}},
     )
